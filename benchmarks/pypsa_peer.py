@@ -1,0 +1,43 @@
+"""A case as a PyPSA network, solved by the same HiGHS on one thread."""
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from flexhorizon.models.case import GRID, Case
+
+
+def solve_with_pypsa(case: Case, gap: float = 1e-6) -> float:
+    """Build and solve, and return the objective. Stores must start empty."""
+    network = pypsa.Network()
+    network.set_snapshots(pd.RangeIndex(case.horizon.steps))
+    network.snapshot_weightings = network.snapshot_weightings * case.horizon.step_h
+    network.add("Bus", list(case.nodes))
+    price = case.grid.price_per_kwh
+    network.add("Generator", "market", bus=GRID, p_nom=1e6, p_min_pu=-1, marginal_cost=price)
+    for unit in case.units:
+        size_kw = unit.available_kw.max()
+        network.add(
+            "Generator",
+            unit.name,
+            bus=unit.node,
+            p_nom=size_kw,
+            p_max_pu=unit.available_kw / size_kw,
+            marginal_cost=unit.cost_per_kwh - unit.power_per_heat * price,
+        )
+    for store in case.stores:
+        network.add(
+            "Store",
+            store.name,
+            bus=store.node,
+            e_nom=store.capacity_kwh,
+            standing_loss=store.loss_per_h,
+        )
+    for demand in case.demands:
+        network.add("Load", demand.name, bus=demand.node, p_set=np.array(demand.baseline_kw))
+    options = {"threads": 1, "output_flag": False, "mip_rel_gap": gap}
+    status = network.optimize(
+        solver_name="highs", io_api="direct", solver_options=options, log_to_console=False
+    )
+    assert status[0] == "ok", status
+    return float(network.objective)

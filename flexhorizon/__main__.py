@@ -1,0 +1,3 @@
+from flexhorizon.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""The outside: MQTT, files, metrics, HTTP, worker processes and simulated customers."""

@@ -1,0 +1,112 @@
+"""The JSON forms of plans and envelopes, which commands print and the controller publishes."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+from flexhorizon.controller import words
+from flexhorizon.controller.status import shortfalls
+from flexhorizon.models.arrays import Floats
+from flexhorizon.models.case import Case
+from flexhorizon.models.envelopes import Envelope
+from flexhorizon.models.horizon import Horizon
+from flexhorizon.models.plan import Plan
+
+KWH_PER_MWH = 1000
+
+
+class RunDocument(BaseModel):
+    id: str
+    start: str
+    end: str
+    mode: int
+    power_kw: float
+
+
+class PlanDocument(BaseModel):
+    """Every list has one value for each of `times`."""
+
+    times: list[str]
+    currency: str
+    cost: float
+    baseline_cost: float = Field(description="The same plant with no load moved.")
+    bound: float = Field(description="No plan costs less.")
+    costs: dict[str, float] = Field(description="The parts of `cost`.")
+    solver_status: str
+    solver_gap: float
+    price_per_mwh: list[float]
+    signals: dict[str, list[float]]
+    power_kw: dict[str, list[float]]
+    baseline_kw: dict[str, list[float]]
+    import_kw: list[float]
+    level_kwh: dict[str, list[float]] = Field(description="Of stores, at each step's end.")
+    energy_kwh: dict[str, list[float]] = Field(description="Of categories, at each step's end.")
+    curtailed_kw: dict[str, list[float]]
+    unserved_kw: dict[str, list[float]] = Field(description="Only of loads that fall short.")
+    shortfalls: list[str]
+    jobs: list[RunDocument]
+
+
+class EnvelopeDocument(BaseModel):
+    energy_min_kwh: list[float]
+    energy_max_kwh: list[float]
+    power_min_kw: list[float]
+    power_max_kw: list[float]
+
+
+class EnvelopesDocument(BaseModel):
+    times: list[str]
+    categories: dict[str, EnvelopeDocument]
+
+
+def numbers(values: Floats) -> list[float]:
+    """Six decimals, which hides the solver's noise, and no negative zero."""
+    return list((np.round(values, 6) + 0.0).tolist())
+
+
+def times(horizon: Horizon) -> list[str]:
+    stamps = np.datetime_as_string(horizon.step_starts.astype("datetime64[s]"), timezone="UTC")
+    return list(stamps.tolist())
+
+
+def plan_document(case: Case, plan: Plan, currency: str) -> PlanDocument:
+    dispatch = plan.dispatch
+    return PlanDocument(
+        times=times(case.horizon),
+        currency=currency,
+        cost=round(plan.cost, 6),
+        baseline_cost=round(plan.baseline_cost, 6),
+        bound=round(plan.bound, 6),
+        costs={account: round(amount, 6) + 0.0 for account, amount in dispatch.costs.items()},
+        solver_status=dispatch.status,
+        solver_gap=dispatch.gap,
+        price_per_mwh=numbers(case.grid.price_per_kwh * KWH_PER_MWH),
+        signals=_each({name: signal.penalties for name, signal in plan.signals.items()}),
+        power_kw=_each(dispatch.power_kw),
+        baseline_kw=_each(case.baselines_kw),
+        import_kw=numbers(dispatch.import_kw),
+        level_kwh=_each(dispatch.level_kwh),
+        energy_kwh=_each(dispatch.charge_kwh),
+        curtailed_kw=_each(dispatch.curtailed_kw),
+        unserved_kw=_each({n: kw for n, kw in dispatch.unserved_kw.items() if kw.max() > 1e-6}),
+        shortfalls=[reason.text for reason in shortfalls(case, dispatch)],
+        jobs=[
+            RunDocument(
+                id=name,
+                start=words.utc(run.start),
+                end=words.utc(run.end),
+                mode=run.mode,
+                power_kw=run.power_kw,
+            )
+            for name, run in dispatch.runs.items()
+        ],
+    )
+
+
+def envelope_document(envelope: Envelope) -> EnvelopeDocument:
+    return EnvelopeDocument(**_each(vars(envelope)))
+
+
+def _each(arrays: Mapping[str, Floats]) -> dict[str, list[float]]:
+    return {name: numbers(values) for name, values in arrays.items()}

@@ -1,0 +1,1 @@
+"""Files that people write or download: site files and time series."""

@@ -1,0 +1,96 @@
+"""Read a site file, and point at the line of whatever is wrong with it."""
+
+from pathlib import Path
+from typing import Any
+
+import yaml
+from pydantic import ValidationError
+
+from flexhorizon.adapters.files.text import read_text
+from flexhorizon.adapters.validation import dotted, faults
+from flexhorizon.controller.site import Site
+from flexhorizon.controller.site.fields import Place
+from flexhorizon.errors import InputError
+
+MOST_NODES = 500_000  # Aliases of aliases can make a short file endless.
+DEEPEST = 20
+
+
+def load_site(path: Path) -> Site:
+    return parse_site(read_text(path), str(path))
+
+
+def parse_site(text: str, source: str = "site") -> Site:
+    document = _Document(text, source)
+    try:
+        return Site.from_document(document.content)
+    except ValidationError as error:
+        found = sorted(faults(error, Site), key=lambda fault: document.line_of(fault[0]))
+        raise InputError("\n".join(document.describe(*fault) for fault in found)) from None
+
+
+class _Document:
+    """YAML with every scalar left as text for the schema to read.
+
+    YAML's own guesses would make `NO` false, `13:00` the number 780 and `1e3` a string.
+    """
+
+    def __init__(self, text: str, source: str) -> None:
+        self._source = source
+        self._lines: dict[Place, int] = {}
+        try:
+            root = yaml.compose(text, yaml.SafeLoader)
+        except yaml.MarkedYAMLError as error:
+            raise InputError(self._syntax_fault(error)) from None
+        except (yaml.YAMLError, RecursionError):
+            raise InputError(f"{source}:1: not a YAML text") from None
+        if not isinstance(root, yaml.MappingNode):
+            raise InputError(f'{source}:1: expected keys and values, beginning with "site: NAME"')
+        self.content: dict[str, Any] = self._read(root, ())
+
+    def line_of(self, place: Place) -> int:
+        while place and place not in self._lines:
+            place = place[:-1]
+        return self._lines.get(place, 1)
+
+    def describe(self, place: Place, cause: str) -> str:
+        key = f"{dotted(place)}: " if place else ""
+        return f"{self._source}:{self.line_of(place)}: {key}{cause}"
+
+    def _read(self, node: yaml.Node, place: Place) -> Any:
+        if len(place) > DEEPEST or len(self._lines) > MOST_NODES:
+            raise InputError(self.describe(place[:2], "is nested too deeply, or too large"))
+        if isinstance(node, yaml.MappingNode):
+            return self._read_mapping(node, place)
+        if isinstance(node, yaml.SequenceNode):
+            for index, item in enumerate(node.value):
+                self._lines[(*place, index)] = item.start_mark.line + 1
+            return [self._read(item, (*place, index)) for index, item in enumerate(node.value)]
+        return None if node.tag.endswith(":null") else node.value
+
+    def _read_mapping(self, node: yaml.MappingNode, place: Place) -> dict[str, Any]:
+        merged: dict[str, Any] = {}
+        own: dict[str, Any] = {}
+        for key_node, value_node in node.value:
+            key = key_node.value if isinstance(key_node, yaml.ScalarNode) else "?"
+            here, first_line = (*place, key), self._lines.get((*place, key))
+            self._lines[here] = key_node.start_mark.line + 1
+            if key in own:
+                raise InputError(self.describe(here, f"is already set on line {first_line}"))
+            value = self._read(value_node, here)
+            templates = value if isinstance(value, list) else [value]
+            if key == "<<" and all(isinstance(template, dict) for template in templates):
+                for template in reversed(templates):
+                    merged |= template
+            else:
+                own[key] = value
+        return merged | own
+
+    def _syntax_fault(self, error: yaml.MarkedYAMLError) -> str:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        cause = error.problem or "cannot be read"
+        if "'\\t'" in cause:
+            cause = "a tab; indent with spaces"
+        elif error.context and error.context_mark:
+            cause += f" ({error.context} from line {error.context_mark.line + 1})"
+        return f"{self._source}:{line}: not valid YAML: {cause}"

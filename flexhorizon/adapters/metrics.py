@@ -1,0 +1,151 @@
+"""Prometheus metrics. Gauges are read from the sites at each scrape, so they cannot go stale."""
+
+import math
+from collections import Counter as Tally
+from collections.abc import Iterator
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from flexhorizon import __version__
+from flexhorizon.adapters.documents import KWH_PER_MWH
+from flexhorizon.adapters.service import Service
+from flexhorizon.controller.cycle import Bulletin
+from flexhorizon.controller.jobs import JobState
+from flexhorizon.controller.status import Cause, State
+from flexhorizon.models.envelopes import energy_limits
+
+PREFIX = "flexhorizon"
+
+# Name: the labels besides `site`, and the help text. Names that end in _total are counters.
+SCRAPED: dict[str, tuple[tuple[str, ...], str]] = {
+    "info": (("version", "currency"), "Always 1."),
+    "state": (("state",), "1 for the controller's present state."),
+    "degraded": ((), "1 while the state is degraded."),
+    "reasons": (("cause",), "How many reasons of each cause the status gives."),
+    "broker_connected": ((), "1 while connected to the broker."),
+    "broker_connections_total": ((), "Connections made to the broker."),
+    "messages_total": (("feed", "outcome"), "Messages taken or refused."),
+    "feed_age_seconds": (("feed",), "Age of the newest data; +Inf before any."),
+    "feed_stale": (("feed",), "1 while a feed is missing or says nothing of the present."),
+    "jobs": (("state",), "Jobs in each state."),
+    "plan_age_seconds": ((), "Time since the latest plan was made."),
+    "solver_status": (("status",), "1 for how the latest MILP ended."),
+    "solver_gap_ratio": ((), "Relative gap of the latest MILP."),
+    "plan_cost": ((), "Cost of the latest plan over its horizon, in the site's currency."),
+    "plan_baseline_cost": ((), "The same with no load moved."),
+    "plan_saving": ((), "Baseline cost less cost."),
+    "plan_bound": ((), "No plan costs less."),
+    "plan_unserved_kwh": (("asset",), "Load that the latest plan cannot serve."),
+    "price_per_mwh": ((), "The price of electricity in the running step."),
+    "signal_penalty": (("demand",), "The penalty in the running step."),
+    "power_kw": (("asset",), "The planned power in the running step."),
+    "response_state_of_charge_ratio": (("demand",), "The customers' state, from 0 to 1."),
+    "store_level_kwh": (("store",), "A store's level."),
+    "category_energy_kwh": (("category",), "A category's charge."),
+    "envelope_energy_min_kwh": (("category",), "The lowest charge allowed at present."),
+    "envelope_energy_max_kwh": (("category",), "The highest charge allowed at present."),
+    "envelope_power_min_kw": (("category",), "The most that the load can fall at present."),
+    "envelope_power_max_kw": (("category",), "The most that the load can rise at present."),
+}
+
+Sample = tuple[str, tuple[str, ...], float]
+
+
+class Metrics(Collector):
+    def __init__(self) -> None:
+        self.services: list[Service] = []
+        self.registry = CollectorRegistry()
+        self.registry.register(self)
+        ProcessCollector(namespace=PREFIX, registry=self.registry)
+        self._cycles = Counter(
+            f"{PREFIX}_cycles", "Cycles by outcome.", ["site", "outcome"], registry=self.registry
+        )
+        self._stages = Histogram(
+            f"{PREFIX}_cycle_stage_seconds",
+            "Time in each stage of a cycle.",
+            ["site", "stage"],
+            buckets=(0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100),
+            registry=self.registry,
+        )
+
+    def observe_cycle(self, site: str, outcome: str, seconds: dict[str, float]) -> None:
+        for possible in ("planned", "waiting", "failed"):
+            self._cycles.labels(site, possible).inc(possible == outcome)
+        for stage, spent_s in seconds.items():
+            self._stages.labels(site, stage).observe(spent_s)
+
+    def collect(self) -> Iterator[Metric]:
+        families = {
+            name: (CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily)(
+                f"{PREFIX}_{name}", text, labels=["site", *labels]
+            )
+            for name, (labels, text) in SCRAPED.items()
+        }
+        for service in self.services:
+            for name, labels, value in _site_samples(service):
+                families[name].add_metric([service.site.name, *labels], float(value))
+        yield from families.values()
+
+
+def _site_samples(service: Service) -> Iterator[Sample]:
+    controller, inbox = service.controller, service.inbox
+    now, status = controller.clock.now(), controller.status
+    yield "info", (__version__, service.site.currency), 1
+    yield "degraded", (), status.state is State.DEGRADED
+    for state in (State.STARTING, State.OK, State.DEGRADED):
+        yield "state", (state,), status.state is state
+    for cause in Cause:
+        yield "reasons", (cause,), status.causes.count(cause)
+    yield "broker_connected", (), service.link.connected.is_set()
+    yield "broker_connections_total", (), service.link.connections
+    for source in (source for sources in inbox.sources.values() for source in sources):
+        yield "messages_total", (source, "taken"), inbox.taken[source]
+        yield "messages_total", (source, "refused"), inbox.refused[source]
+    for name, feed in controller.memory.feeds.items():
+        age_s = math.inf if feed.heard_at is None else max(now - feed.heard_at, 0)
+        yield "feed_age_seconds", (name,), age_s
+        yield "feed_stale", (name,), feed.heard_at is None or feed.fault(now) is not None
+    jobs = Tally(entry.state for entry in controller.memory.jobs.entries.values())
+    for job_state in JobState:
+        yield "jobs", (job_state,), jobs[job_state]
+    if bulletin := controller.bulletin:
+        yield "plan_age_seconds", (), now - bulletin.issued_at
+        yield from _plan_samples(bulletin)
+        yield from _asset_samples(bulletin)
+
+
+def _plan_samples(bulletin: Bulletin) -> Iterator[Sample]:
+    plan, case = bulletin.plan, bulletin.snapshot.case
+    for status in ("optimal", "feasible"):
+        yield "solver_status", (status,), plan.dispatch.status == status
+    yield "solver_gap_ratio", (), plan.dispatch.gap
+    yield "plan_cost", (), plan.cost
+    yield "plan_baseline_cost", (), plan.baseline_cost
+    yield "plan_saving", (), plan.baseline_cost - plan.cost
+    yield "plan_bound", (), plan.bound
+    yield "price_per_mwh", (), case.grid.price_per_kwh[0] * KWH_PER_MWH
+    for name, unserved_kw in plan.dispatch.unserved_kw.items():
+        yield "plan_unserved_kwh", (name,), float(unserved_kw @ case.horizon.hours)
+
+
+def _asset_samples(bulletin: Bulletin) -> Iterator[Sample]:
+    plan, case = bulletin.plan, bulletin.snapshot.case
+    for name, power_kw in plan.dispatch.power_kw.items():
+        yield "power_kw", (name,), power_kw[0]
+    for name, signal in plan.signals.items():
+        yield "signal_penalty", (name,), signal.penalties[0]
+        yield "response_state_of_charge_ratio", (name,), signal.states[0]
+    for store in case.stores:
+        yield "store_level_kwh", (store.name,), store.level_kwh
+    for category in case.categories:
+        labels, baseline_kw = (category.name,), case.baselines_kw[category.name][0]
+        lowest, highest = energy_limits(
+            category.scheduled_kw, category.window_h, case.horizon.edges[:1]
+        )
+        yield "category_energy_kwh", labels, category.charge_kwh
+        yield "envelope_energy_min_kwh", labels, lowest[0]
+        yield "envelope_energy_max_kwh", labels, highest[0]
+        yield "envelope_power_min_kw", labels, -baseline_kw
+        yield "envelope_power_max_kw", labels, category.max_load_kw[0] - baseline_kw

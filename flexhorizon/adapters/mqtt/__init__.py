@@ -1,0 +1,1 @@
+"""MQTT: the connection, the messages in and out, and the embedded broker."""

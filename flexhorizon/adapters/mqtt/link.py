@@ -1,0 +1,158 @@
+"""A connection to a broker that restores itself, its subscriptions and its retained topics."""
+
+import asyncio
+import logging
+import math
+import secrets
+import socket
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import aiomqtt
+
+from flexhorizon.controller.ports import Clock
+
+KEEPALIVE_S = 15
+REPLY_TIMEOUT_S = 10.0
+FIRST_RETRY_S, LONGEST_RETRY_S = 0.25, 5.0
+_BATCH = 20  # paho's window of unacknowledged messages.
+
+log = logging.getLogger(__name__)
+
+Receiver = Callable[[str, bytes, bool], None]  # Topic, payload, and whether it was retained.
+
+
+@dataclass(frozen=True)
+class Address:
+    host: str
+    port: int
+
+    def __str__(self) -> str:
+        return f"{self.host}:{self.port}"
+
+
+class _Retained(NamedTuple):
+    payload: bytes
+    expires: float
+
+
+class Link:
+    """Publishing states what a topic should hold, and never waits.
+
+    Only the latest payload of each topic is kept. An outage therefore builds no backlog, and what
+    has expired meanwhile is never sent.
+    """
+
+    def __init__(
+        self,
+        address: Address,
+        clock: Clock,
+        subscriptions: Sequence[str],
+        receive: Receiver,
+        will: tuple[str, bytes],
+    ) -> None:
+        self.address, self._clock = address, clock
+        self._subscriptions, self._receive, self._will = subscriptions, receive, will
+        self._retained: dict[str, _Retained] = {}
+        self._unsent: dict[str, None] = {}  # An ordered set.
+        self._has_unsent = asyncio.Event()
+        self.connected = asyncio.Event()
+        self.connections = 0
+
+    def retain(self, topic: str, payload: bytes, expires: float = math.inf) -> None:
+        """Have the broker hold a payload. An empty one clears the topic."""
+        if self._retained.get(topic) != (payload, expires):
+            self._retained[topic] = _Retained(payload, expires)
+            self.repeat(topic)
+
+    def repeat(self, topic: str) -> None:
+        """Send a retained payload once more, for a client that asked again."""
+        self._unsent.pop(topic, None)
+        self._unsent[topic] = None
+        self._has_unsent.set()
+
+    async def run(self) -> None:
+        """Stay connected until cancelled, and then leave the will's message behind."""
+        pause_s, complained = FIRST_RETRY_S, False
+        while True:
+            try:
+                await self._session()
+            except* aiomqtt.MqttError as errors:
+                if self.connected.is_set():
+                    pause_s, complained = FIRST_RETRY_S, False
+                if not complained:
+                    cause = errors.exceptions[0].__cause__ or errors.exceptions[0]
+                    log.warning(
+                        "no connection to the broker at %s (%s); retrying", self.address, cause
+                    )
+                complained = True
+            finally:
+                self.connected.clear()
+            await asyncio.sleep(pause_s)
+            pause_s = min(2 * pause_s, LONGEST_RETRY_S)
+
+    async def _session(self) -> None:
+        async with self._client() as client:
+            await self._subscribe(client)
+            log.info("connected to the broker at %s", self.address)
+            self.connections += 1
+            self.connected.set()
+            self._unsent = dict.fromkeys(self._retained)  # The broker may have lost them.
+            try:
+                async with asyncio.TaskGroup() as tasks:
+                    tasks.create_task(self._send(client))
+                    await anext(client.messages)  # Never yields; raises when the line drops.
+            finally:
+                await self._take_leave(client)
+
+    def _client(self) -> aiomqtt.Client:
+        receive = self._receive
+
+        class Handover(asyncio.Queue[aiomqtt.Message]):
+            """Takes each message as it is read. With no queue to grow, a flood backs up to the
+            broker, and aiomqtt's task for every message is saved."""
+
+            def put_nowait(self, message: aiomqtt.Message) -> None:
+                receive(message.topic.value, message.payload, message.retain)
+
+        client = aiomqtt.Client(
+            self.address.host,
+            self.address.port,
+            identifier=f"flexhorizon{secrets.token_hex(6)}",
+            will=aiomqtt.Will(*self._will, qos=1, retain=True),
+            keepalive=KEEPALIVE_S,
+            timeout=REPLY_TIMEOUT_S,
+            queue_type=Handover,
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        )
+        client.pending_calls_threshold = 2 * _BATCH
+        return client
+
+    async def _subscribe(self, client: aiomqtt.Client) -> None:
+        answers = await client.subscribe([(topic, 1) for topic in self._subscriptions])
+        for topic, answer in zip(self._subscriptions, answers, strict=True):
+            if getattr(answer, "is_failure", False):
+                log.error("the broker at %s refused the subscription to %s", self.address, topic)
+
+    async def _send(self, client: aiomqtt.Client) -> None:
+        while True:
+            self._has_unsent.clear()
+            while batch := list(self._unsent)[:_BATCH]:
+                await asyncio.gather(*(self._publish(client, topic) for topic in batch))
+            await self._has_unsent.wait()
+
+    async def _publish(self, client: aiomqtt.Client, topic: str) -> None:
+        del self._unsent[topic]
+        message = self._retained[topic]
+        if self._clock.now() < message.expires:
+            await client.publish(topic, message.payload, qos=1, retain=True)
+        if not message.payload and self._retained[topic] is message:
+            del self._retained[topic]
+
+    async def _take_leave(self, client: aiomqtt.Client) -> None:
+        """A broker sends no will after an orderly disconnection."""
+        try:
+            await client.publish(*self._will, qos=1, retain=True, timeout=2)
+        except aiomqtt.MqttError:
+            log.debug("could not say goodbye to the broker at %s", self.address)

@@ -1,0 +1,128 @@
+"""What the controller publishes."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from pydantic import BaseModel, Field
+
+from flexhorizon.adapters.documents import (
+    KWH_PER_MWH,
+    EnvelopeDocument,
+    PlanDocument,
+    envelope_document,
+    numbers,
+    plan_document,
+)
+from flexhorizon.adapters.mqtt.topics import Topics
+from flexhorizon.controller import words
+from flexhorizon.controller.cycle import Bulletin
+from flexhorizon.controller.jobs import Entry, JobState
+from flexhorizon.controller.site import Site
+from flexhorizon.controller.status import State, Status
+from flexhorizon.models.envelopes import envelope
+from flexhorizon.models.horizon import step_edges
+
+
+class StatusPayload(BaseModel):
+    state: State
+    reasons: list[str]
+
+
+class Stamped(BaseModel):
+    cycle: int = Field(description="Never decreases, not even across restarts.")
+    issued_at: str
+    valid_until: str = Field(description="The end of the running step.")
+
+
+class SignalStep(BaseModel):
+    start: str
+    penalty: float = Field(ge=-1, le=1, description="High means use less.")
+    price_per_mwh: float | None = Field(None, description="Where a tariff band is set.")
+
+
+class SignalPayload(SignalStep, Stamped):
+    schedule: list[SignalStep]
+    schedule_until: str
+
+
+class SetpointStep(BaseModel):
+    start: str
+    power_kw: float
+
+
+class SetpointPayload(SetpointStep, Stamped):
+    baseline_kw: float | None = Field(None, description="A category's load without control.")
+    schedule: list[SetpointStep] = Field(description="To follow if the controller goes quiet.")
+    schedule_until: str
+
+
+class EnvelopePayload(EnvelopeDocument, Stamped):
+    times: list[str]
+    energy_kwh: float = Field(description="The present charge.")
+
+
+class PlanPayload(PlanDocument, Stamped):
+    price_estimated: list[bool]
+
+
+class JobPayload(BaseModel):
+    id: str
+    state: JobState
+    start: str | None = None
+    end: str | None = None
+    mode: int | None = None
+    power_kw: float | None = None
+    reason: str | None = None
+
+
+def encode(payload: BaseModel) -> bytes:
+    """JSON. Absent optional values are left out, except a job's, whose keys are always there."""
+    return payload.model_dump_json(exclude_none=not isinstance(payload, JobPayload)).encode()
+
+
+def status_payload(status: Status) -> StatusPayload:
+    return StatusPayload(state=status.state, reasons=[reason.text for reason in status.reasons])
+
+
+def job_payload(entry: Entry) -> JobPayload:
+    payload = JobPayload(id=entry.job.id, state=entry.state, reason=entry.reason)
+    if run := entry.job.run:
+        payload.start, payload.end = words.utc(run.start), words.utc(run.end)
+        payload.mode, payload.power_kw = run.mode, run.power_kw
+    return payload
+
+
+def bulletin_payloads(site: Site, bulletin: Bulletin) -> Iterator[tuple[str, BaseModel]]:
+    """Each topic and its payload, the most urgent first."""
+    topic, case = Topics(site.name), bulletin.snapshot.case
+    plan = plan_document(case, bulletin.plan, site.currency)
+    stamp: dict[str, Any] = {
+        "cycle": bulletin.cycle,
+        "issued_at": words.utc(bulletin.issued_at),
+        "valid_until": words.utc(bulletin.valid_until),
+    }
+
+    def scheduled(**columns: list[float]) -> dict[str, Any]:
+        """The present values, and all of them as a schedule."""
+        keys, rows = ["start", *columns], zip(plan.times, *columns.values(), strict=True)
+        steps = [dict(zip(keys, row, strict=True)) for row in rows]
+        return stamp | steps[0] | {"schedule": steps, "schedule_until": words.utc(case.horizon.end)}
+
+    for name, signal in bulletin.plan.signals.items() if bulletin.snapshot.has_prices else ():
+        columns = {"penalty": plan.signals[name]}
+        if tariff := site.demands[name].tariff:
+            columns["price_per_mwh"] = numbers(tariff.price_per_kwh(signal.penalties) * KWH_PER_MWH)
+        yield topic("signal", name), SignalPayload(**scheduled(**columns))
+    for name, power_kw in plan.power_kw.items():
+        if name not in site.demands:
+            baseline_kw = plan.baseline_kw[name][0] if name in site.categories else None
+            setpoint = SetpointPayload(**scheduled(power_kw=power_kw), baseline_kw=baseline_kw)
+            yield topic("setpoint", name), setpoint
+    edges = step_edges(case.horizon.step_starts[0], case.horizon.end, site.step_s)
+    for category in case.categories:
+        limits = envelope(category.scheduled_kw, category.max_load_kw, category.window_h, edges)
+        present = {"times": plan.times, "energy_kwh": round(category.charge_kwh, 6) + 0.0}
+        content = stamp | present | dict(envelope_document(limits))
+        yield topic("envelope", category.name), EnvelopePayload(**content)
+    estimated = bulletin.snapshot.price_estimated.tolist()
+    yield topic("plan"), PlanPayload(**stamp, **dict(plan), price_estimated=estimated)

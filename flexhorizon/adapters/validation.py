@@ -1,0 +1,78 @@
+"""Pydantic's findings, in words for the person who wrote the input."""
+
+import types
+import typing
+from collections.abc import Iterator
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from flexhorizon.controller.site.fields import Place
+from flexhorizon.controller.site.site import suggestion
+
+
+def faults(error: ValidationError, model: type[BaseModel]) -> list[tuple[Place, str]]:
+    """Each fault's place and cause. A misspelt key is not also reported as missing."""
+    found = [(_place(detail), _cause(detail, model)) for detail in error.errors()]
+    return [
+        (place, cause)
+        for place, cause in found
+        if not any(
+            other[:-1] == place[:-1] and f'mean "{place[-1]}"' in text
+            for other, text in found
+            if place
+        )
+    ]
+
+
+def dotted(place: Place) -> str:
+    return "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in place).lstrip(".")
+
+
+def _place(detail: ErrorDetails) -> Place:
+    place = (*detail["loc"], *detail.get("ctx", {}).get("place", ()))
+    return tuple(key for key in place if key != "[key]")
+
+
+def _cause(detail: ErrorDetails, model: type[BaseModel]) -> str:
+    match detail["type"]:
+        case "extra_forbidden":
+            keys = _keys_at(model, detail["loc"][:-1])
+            return "unknown key" + (
+                suggestion(str(detail["loc"][-1]), keys) or f"; known: {', '.join(keys)}"
+            )
+        case "missing":
+            return "is missing"
+        case "model_type" | "dict_type":
+            return "must be a block of keys and values"
+        case "tuple_type" | "list_type":
+            return "must be a list"
+        case "value_error" | "fault":
+            return detail["msg"].removeprefix("Value error, ")
+    message = detail["msg"].replace("Input should", "must").replace("String should", "must")
+    given = detail["input"]
+    shown = f', not "{str(given)[:60]}"' if isinstance(given, str | int | float) else ""
+    return f"{message.partition(', unable to')[0]}{shown}"
+
+
+def _keys_at(model: type[BaseModel], place: Place) -> list[str]:
+    """The keys allowed in the block at a place. Names of entries and list indices are skipped."""
+    skip = 0
+    for key in place:
+        if skip:
+            skip -= 1
+            continue
+        fields = {field.alias or name: field for name, field in model.model_fields.items()}
+        if key in fields:
+            model, skip = next(_models_in(fields[str(key)].annotation, 0), (model, 0))
+    return [field.alias or name for name, field in model.model_fields.items()]
+
+
+def _models_in(annotation: Any, depth: int) -> Iterator[tuple[type[BaseModel], int]]:
+    origin = typing.get_origin(annotation)
+    if origin is None and isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation, depth
+    is_container = origin not in (typing.Union, types.UnionType, typing.Annotated)
+    for argument in typing.get_args(annotation):
+        yield from _models_in(argument, depth + is_container)

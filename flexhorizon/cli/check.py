@@ -1,0 +1,87 @@
+"""flexhorizon check"""
+
+import json
+import math
+from pathlib import Path
+
+from flexhorizon.adapters.documents import KWH_PER_MWH
+from flexhorizon.adapters.files.site_file import load_site
+from flexhorizon.cli.output import say, show_table
+from flexhorizon.controller import words
+from flexhorizon.controller.site import Site
+from flexhorizon.controller.site.fields import FromFeed, Varying
+from flexhorizon.controller.site.loads import CategorySpec, DemandSpec
+from flexhorizon.controller.site.plant import StoreSpec, UnitSpec
+from flexhorizon.controller.site.site import AssetSpec
+
+
+def check_site(path: Path, as_json: bool) -> None:
+    site = load_site(path)
+    assets = {name: _describe(site, spec) for _, name, spec in site.assets()}
+    warnings = _warnings(site)
+    if as_json:
+        document = {"site": site.name, "currency": site.currency, "feeds": list(site.feeds)}
+        say(json.dumps(document | {"assets": assets, "warnings": warnings}))
+        return
+    step, horizon, cycle = map(words.duration, (site.step_s, site.horizon_s, site.cycle_s))
+    say(f"{path}: site {site.name} is valid")
+    say(f"It plans {horizon} ahead in steps of {step}, every {cycle}.")
+    say(f"Time zone: {site.timezone}. Currency: {site.currency}.")
+    say(f"Broker: {f'{site.mqtt.host}:{site.mqtt.port}' if site.mqtt else 'embedded'}.")
+    feeds = [(name, feed.kind, feed.unit, feed.topic or "") for name, feed in site.feeds.items()]
+    show_table(("feed", "kind", "unit", "topic"), feeds, numeric=False)
+    show_table(("asset", ""), assets.items(), numeric=False)
+    for warning in warnings:
+        say(f"warning: {warning}")
+
+
+def _describe(site: Site, spec: AssetSpec) -> str:
+    def price(value: Varying) -> str:
+        if isinstance(value, FromFeed):
+            return f"the price of feed {value.feed}"
+        return f"{value * KWH_PER_MWH:g} {site.currency}/MWh"
+
+    def power(value: Varying) -> str:
+        return f"feed {value.feed}" if isinstance(value, FromFeed) else words.power(value)
+
+    match spec:
+        case UnitSpec(power_per_heat=ratio):
+            parts = [f"unit of {power(spec.heat_kw)} at {price(spec.cost_per_kwh)}"]
+            if isinstance(ratio, float) and ratio:
+                parts.append(f"{'makes' if ratio > 0 else 'uses'} {abs(ratio):g} kW of power a kW")
+            if spec.available_kw != math.inf:
+                parts.append(f"limited by {power(spec.available_kw)}")
+        case StoreSpec(capacity_kwh=size):
+            parts = [f"store of {words.energy(size)}" if size else "store, yet to be sized"]
+            parts.append(f"loses {spec.loss_per_h * 100:g} %/h")
+        case DemandSpec(response=response):
+            parts = [f"demand on feed {spec.meter}"]
+            if response:
+                parts.append(
+                    f"responds like a store of {words.energy(response.model.capacity_kwh)}"
+                )
+            if tariff := spec.tariff:
+                parts.append(f"pays {price(tariff.low_per_kwh)} to {price(tariff.high_per_kwh)}")
+        case CategorySpec():
+            parts = [f"category on feed {spec.meter}", f"up to {power(spec.max_load_kw)}"]
+            parts.append(f"moves by up to {spec.window_h:g} h")
+            if spec.curtail_per_kwh is not None:
+                parts.append(f"curtailed at {price(spec.curtail_per_kwh)}")
+    return ", ".join(parts)
+
+
+def _warnings(site: Site) -> list[str]:
+    used = {use.feed for _, use in site.feed_uses()}
+    warnings = [f"nothing uses feed {name}" for name in site.feeds if name not in used]
+    warnings += [
+        f"feed {name} has no topic, so only --series can fill it"
+        for name, feed in site.feeds.items()
+        if not feed.topic
+    ]
+    heat_kw = sum(unit.heat_kw for unit in site.units.values())
+    peak_kw = sum(
+        d.response.peak_kw for d in site.demands.values() if d.response and d.node != "grid"
+    )
+    if peak_kw > heat_kw:
+        warnings.append(f"the units make {words.power(heat_kw)}, less than the demands' peak")
+    return warnings

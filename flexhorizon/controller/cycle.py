@@ -1,0 +1,77 @@
+"""One site's controller. Live operation and simulations run this same cycle."""
+
+import math
+from dataclasses import dataclass
+
+from flexhorizon.controller.memory import Memory
+from flexhorizon.controller.ports import Clock, Planner, PlanningError
+from flexhorizon.controller.site import Site
+from flexhorizon.controller.snapshot import Snapshot, take_snapshot
+from flexhorizon.controller.status import Cause, Reason, State, Status, shortfalls
+from flexhorizon.models.plan import Plan
+from flexhorizon.models.timing import Stopwatch
+
+# At start-up, retained prices are usually moments away. A job started without them cannot be
+# called back, so they are worth a short wait.
+PRICE_PATIENCE_S = 30.0
+
+
+@dataclass(frozen=True)
+class Bulletin:
+    """A plan that has been committed to, ready to be published."""
+
+    cycle: int
+    snapshot: Snapshot
+    plan: Plan
+    seconds: dict[str, float]  # By stage.
+
+    @property
+    def issued_at(self) -> float:
+        return self.snapshot.case.horizon.start
+
+    @property
+    def valid_until(self) -> float:
+        """The end of the running step. After it, the schedules apply."""
+        return float(self.snapshot.case.horizon.edges[1])
+
+
+class Controller:
+    def __init__(self, site: Site, clock: Clock, planner: Planner) -> None:
+        self.site, self.clock, self._planner = site, clock, planner
+        self._started = self._now = math.floor(clock.now())
+        self.memory = Memory(site, clock.now())
+        self.bulletin: Bulletin | None = None
+        self.status = Status.of(take_snapshot(self.memory, self._now).reasons, running=False)
+
+    async def cycle(self) -> Bulletin | None:
+        """Snapshot, plan and commit. Without a new plan, `status` says why. One call at a time."""
+        watch = Stopwatch()
+        # Ledgers only run forwards, and whole seconds keep the first step from vanishing.
+        now = self._now = max(self._now, math.floor(self.clock.now()))
+        with watch.stage("snapshot"):
+            self.memory.advance(now)
+            snapshot = take_snapshot(self.memory, now)
+        patient = not snapshot.has_prices and now < self._started + PRICE_PATIENCE_S
+        if patient or not snapshot.has_work:
+            self.status = Status.of(snapshot.reasons, running=self.bulletin is not None)
+            return None
+        try:
+            with watch.stage("solve"):
+                plan = await self._planner.plan(snapshot.case, self.site.limits)
+        except PlanningError as error:
+            self.give_up(str(error), snapshot.reasons)
+            return None
+        with watch.stage("commit"):
+            self.memory.record(snapshot.case, plan, signals_sent=snapshot.has_prices)
+            self.memory.jobs.advance(now)
+        reasons = [*snapshot.reasons, *shortfalls(snapshot.case, plan.dispatch)]
+        self.status = Status.of(reasons, running=True)
+        self.bulletin = Bulletin(
+            self.memory.cycle, snapshot, plan, {**watch.seconds, **plan.seconds}
+        )
+        return self.bulletin
+
+    def give_up(self, why: str, reasons: list[Reason] | None = None) -> None:
+        """Report a cycle that made no plan. The schedules last published stay in force."""
+        failure = Reason(Cause.NO_PLAN, f"no new plan: {why}")
+        self.status = Status(State.DEGRADED, (failure, *(reasons or ())))

@@ -1,0 +1,144 @@
+"""A case over a whole period of recorded data."""
+
+import logging
+import math
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from flexhorizon.controller import words
+from flexhorizon.controller.cases import build_case
+from flexhorizon.controller.site import Site
+from flexhorizon.controller.site.feeds import FeedSpec, Kind
+from flexhorizon.controller.site.fields import FromFeed
+from flexhorizon.errors import InputError
+from flexhorizon.models.arrays import Floats
+from flexhorizon.models.case import GRID, Case
+from flexhorizon.models.envelopes import Envelope, envelope
+from flexhorizon.models.horizon import HOUR_S, Horizon, step_start
+from flexhorizon.models.metering import counter_power
+from flexhorizon.models.series import Series
+
+LONGEST_FILLED_GAP_S = 6 * HOUR_S
+
+log = logging.getLogger(__name__)
+
+
+class Foresight:
+    """Recorded series by feed, as in their files. A meter's series is the load without control."""
+
+    def __init__(self, site: Site, recorded: Mapping[str, Series]) -> None:
+        self.site = site
+        self.series = {name: _converted(site.feeds[name], one) for name, one in recorded.items()}
+
+    def case(self, start: float | None = None, end: float | None = None) -> Case:
+        """The site over the period that all series cover, or a part of it. Nothing lies beyond."""
+        needed = [
+            use.feed
+            for place, use in self.site.feed_uses()
+            if place[-1] not in ("meter", "baseline")
+        ]
+        horizon = self._period([*needed, *map(self._baseline_feed, self.site.loads)], start, end)
+        return build_case(self._with_metered_levels(horizon), horizon, _Period(self, horizon))
+
+    def envelopes(
+        self, start: float | None = None, end: float | None = None
+    ) -> tuple[Horizon, dict[str, Envelope]]:
+        """Each category's envelope. Load that is known outside the period counts."""
+        categories = self.site.categories
+        if not categories:
+            raise InputError(f"site {self.site.name} has no categories, so no envelopes")
+        limits = [
+            c.max_load_kw.feed for c in categories.values() if isinstance(c.max_load_kw, FromFeed)
+        ]
+        horizon = self._period([*map(self._baseline_feed, categories), *limits], start, end)
+        period, found = _Period(self, horizon), {}
+        for name, spec in categories.items():
+            inside = Series(horizon.edges, period.baseline_kw(name, horizon.edges))
+            recorded = self.series[self._baseline_feed(name)]
+            load_kw = Series(recorded.edges, np.maximum(recorded.values, 0.0)).updated(inside)
+            size = spec.max_load_kw
+            max_kw = (
+                period.feed(size.feed, horizon.edges)
+                if isinstance(size, FromFeed)
+                else horizon.constant(size)
+            )
+            found[name] = envelope(load_kw, max_kw, spec.window_h, horizon.edges)
+        return horizon, found
+
+    def _baseline_feed(self, load: str) -> str:
+        spec = self.site.loads[load]
+        return spec.baseline if spec.baseline and spec.baseline in self.series else spec.meter
+
+    def _period(self, feeds: Iterable[str], start: float | None, end: float | None) -> Horizon:
+        spans = {}
+        for name in feeds:
+            if name not in self.series or not (span := self.series[name].span):
+                raise InputError(f'feed "{name}" has no data; add --series {name}=FILE')
+            spans[name] = span
+        if not spans and (start is None or end is None):
+            raise InputError("no series sets the period; give --from and --to")
+        first = max([start or -math.inf, *(span[0] for span in spans.values())])
+        last = min([end or math.inf, *(span[1] for span in spans.values())])
+        step_s = self.site.step_s
+        begin = -step_start(-first, step_s)
+        steps = int((last - begin) // step_s)
+        if steps < 1:
+            covered = [f"{n} has {words.utc(a)} to {words.utc(b)}" for n, (a, b) in spans.items()]
+            cut = "" if start is None and end is None else " between --from and --to"
+            raise InputError(f"the series share no whole step{cut}: {'; '.join(covered)}")
+        if first > (start or math.inf) or last < (end or -math.inf):
+            log.warning("the data covers only %s to %s", words.utc(first), words.utc(last))
+        return Horizon(begin, step_s, steps)
+
+    def _with_metered_levels(self, horizon: Horizon) -> Site:
+        stores = dict(self.site.stores)
+        for name, spec in stores.items():
+            level = self.series.get(spec.meter or "", Series()).at(horizon.start)
+            if not np.isnan(level):
+                stores[name] = spec.model_copy(update={"level_kwh": max(float(level), 0.0)})
+        return self.site.model_copy(update={"stores": stores})
+
+
+class _Period:
+    """The outlook within a period. Outside it there is no load."""
+
+    def __init__(self, foresight: Foresight, horizon: Horizon) -> None:
+        self._foresight, self._horizon = foresight, horizon
+
+    def feed(self, name: str, edges: Floats) -> Floats:
+        inside = _without_gaps(name, self._foresight.series[name], self._horizon)
+        return np.nan_to_num(Series(self._horizon.edges, inside).means(edges))
+
+    def baseline_kw(self, load: str, edges: Floats) -> Floats:
+        site = self._foresight.site
+        load_kw = self.feed(self._foresight._baseline_feed(load), edges)
+        may_export = load in site.demands and site.demands[load].node == GRID
+        if not may_export and (negative := int((load_kw < 0).sum())):
+            log.warning("%s: %d steps of negative load are taken as zero", load, negative)
+            return np.maximum(load_kw, 0.0)
+        return load_kw
+
+
+def _converted(spec: FeedSpec, series: Series) -> Series:
+    if spec.kind is not Kind.ENERGY:
+        return series.scaled(spec.factor)
+    read = ~np.isnan(series.values)
+    times, counts = series.edges[:-1][read], series.values[read]
+    return counter_power(times, counts, math.inf).scaled(spec.factor)
+
+
+def _without_gaps(name: str, series: Series, horizon: Horizon) -> Floats:
+    """A feed's mean in each step. Short gaps are interpolated, and reported."""
+    values, starts = series.means(horizon.edges), horizon.step_starts
+    missing = np.isnan(values)
+    if not missing.any():
+        return values
+    firsts, lasts = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2).T
+    longest = int((lasts - firsts).argmax())
+    gap_s = float(lasts[longest] - firsts[longest]) * horizon.step_s
+    where = f"{words.duration(gap_s)} from {words.utc(starts[firsts[longest]])}"
+    if missing.all() or gap_s > max(LONGEST_FILLED_GAP_S, horizon.step_s):
+        raise InputError(f'feed "{name}" has no data for {where}; fill it, or use --from and --to')
+    log.warning('feed "%s": interpolated %d gaps, the longest %s', name, firsts.size, where)
+    return np.interp(starts, starts[~missing], values[~missing])

@@ -1,0 +1,185 @@
+"""A whole site, and the rules that tie its blocks together."""
+
+import difflib
+import math
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import Field, field_validator, model_validator
+
+from flexhorizon.controller.site import quantities as q
+from flexhorizon.controller.site.feeds import FeedSpec
+from flexhorizon.controller.site.fields import (
+    Block,
+    FeedName,
+    FromFeed,
+    Name,
+    Place,
+    PositivePrice,
+    Seconds,
+    fault_at,
+)
+from flexhorizon.controller.site.loads import CategorySpec, DemandSpec, LoadSpec
+from flexhorizon.controller.site.plant import GridSpec, StoreSpec, UnitSpec
+from flexhorizon.controller.site.service import BrokerSpec, HttpSpec, MqttSpec, SolverSpec
+from flexhorizon.models.case import GRID, HEAT
+from flexhorizon.models.horizon import DAY_S, HOUR_S
+from flexhorizon.models.milp import Limits
+
+MOST_STEPS = 4032  # Two weeks of five-minute steps.
+
+AssetSpec = UnitSpec | StoreSpec | DemandSpec | CategorySpec
+
+
+class Site(Block):
+    name: Name = Field(alias="site", description="Names the site in topics and metrics.")
+    timezone: str = Field("UTC", description="For daily patterns and files without an offset.")
+    currency: str = Field("EUR", pattern="^[A-Z]{3}$", description="That of the first price.")
+    step_length_s: Seconds = Field(HOUR_S, alias="step")
+    horizon_s: Seconds = Field(2 * DAY_S, alias="horizon")
+    cycle_s: Seconds = Field(300.0, alias="cycle")
+    feeds: dict[FeedName, FeedSpec] = Field(default_factory=dict)
+    grid: GridSpec | None = None
+    units: dict[Name, UnitSpec] = Field(default_factory=dict)
+    stores: dict[Name, StoreSpec] = Field(default_factory=dict)
+    demands: dict[Name, DemandSpec] = Field(default_factory=dict)
+    categories: dict[Name, CategorySpec] = Field(default_factory=dict)
+    shortfall_per_kwh: PositivePrice | None = Field(
+        None, alias="shortfall_price", description="The cost of unserved load."
+    )
+    solver: SolverSpec = SolverSpec()
+    mqtt: MqttSpec | None = None
+    broker: BrokerSpec | None = None
+    http: HttpSpec | None = None
+    state: Path | None = Field(None, description="The file that keeps the state across restarts.")
+
+    @classmethod
+    def from_document(cls, document: dict[str, Any]) -> Self:
+        """Validate a parsed site file. Raises pydantic's ValidationError."""
+        currency = document.get("currency") or next(_currencies(document), "EUR")
+        known = {key: value for key, value in document.items() if value is not None}
+        return cls.model_validate(known | {"currency": currency}, context={"currency": currency})
+
+    @cached_property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+    @property
+    def step_s(self) -> int:
+        return round(self.step_length_s)
+
+    @property
+    def horizon_steps(self) -> int:
+        return math.ceil(self.horizon_s / self.step_s - 1e-9)
+
+    @property
+    def limits(self) -> Limits:
+        """The solver's allowance in one live cycle."""
+        return Limits(
+            self.solver.time_limit_s or min(max(self.cycle_s / 2, 5), 60), self.solver.gap
+        )
+
+    @property
+    def loads(self) -> dict[str, DemandSpec | CategorySpec]:
+        return {**self.demands, **self.categories}
+
+    def assets(self) -> Iterator[tuple[str, str, AssetSpec]]:
+        """Each asset's block, name and settings."""
+        for block in ("units", "stores", "demands", "categories"):
+            for name, spec in getattr(self, block).items():
+                yield block, name, spec
+
+    def feed_uses(self) -> Iterator[tuple[Place, FromFeed]]:
+        """Every key that names a feed."""
+        if self.grid:
+            yield from _feed_uses(("grid",), self.grid)
+        for block, name, spec in self.assets():
+            yield from _feed_uses((block, name), spec)
+
+    @field_validator("timezone")
+    @classmethod
+    def _check_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            hint = suggestion(name, available_timezones()) or '; give one such as "Europe/Berlin"'
+            raise ValueError(f'"{name}" is no time zone{hint}') from None
+        return name
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._check_times()
+        self._check_names()
+        self._check_feeds()
+        self._check_nodes()
+        if self.mqtt and self.broker:
+            raise fault_at(("broker",), "sets up the embedded broker, which an mqtt block replaces")
+        return self
+
+    def _check_times(self) -> None:
+        if not self.step_s or abs(self.step_length_s - self.step_s) > 1e-6 or DAY_S % self.step_s:
+            raise fault_at(("step",), 'must be whole seconds and divide a day, such as "15min"')
+        if self.horizon_s < self.step_s:
+            raise fault_at(("horizon",), "is shorter than one step")
+        if self.horizon_steps > MOST_STEPS:
+            raise fault_at(
+                ("horizon",), f"has {self.horizon_steps} steps; at most {MOST_STEPS} fit"
+            )
+        if self.cycle_s < 1:
+            raise fault_at(("cycle",), "must be at least 1 s")
+
+    def _check_names(self) -> None:
+        blocks: dict[str, str] = {}
+        for block, name, _ in self.assets():
+            if blocks.setdefault(name, block) != block:
+                raise fault_at((block, name), f"the name is already used under {blocks[name]}")
+        if not blocks and not self.grid:
+            raise fault_at((), "there is nothing to control; add a grid, demands or categories")
+
+    def _check_feeds(self) -> None:
+        for place, use in self.feed_uses():
+            if not (feed := self.feeds.get(use.feed)):
+                hint = suggestion(use.feed, self.feeds) or f"; feeds: {', '.join(self.feeds)}"
+                raise fault_at(place, f'no feed is called "{use.feed}"{hint}')
+            if feed.kind.tells is not use.dimension:
+                cause = f'feed "{use.feed}" is of kind {feed.kind}; this needs {use.dimension.name}'
+                raise fault_at(place, cause)
+
+    def _check_nodes(self) -> None:
+        for block, name, spec in self.assets():
+            allowed = (HEAT,) if isinstance(spec, UnitSpec) else (HEAT, GRID)
+            if spec.node not in allowed:
+                raise fault_at((block, name, "node"), f"must be {' or '.join(allowed)}")
+            electric = spec.node == GRID or (isinstance(spec, UnitSpec) and spec.power_per_heat)
+            if electric and not self.grid:
+                raise fault_at((block, name), "uses electricity, so the site needs a grid block")
+            if spec.node == HEAT and not self.units:
+                hint = 'add a unit, or "node: grid" if it is electric'
+                raise fault_at((block, name), f"no unit makes heat for it; {hint}")
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """The end of a message that proposes the nearest choice, if one is near."""
+    nearest = difflib.get_close_matches(word, sorted(choices), n=1)
+    return f'; did you mean "{nearest[0]}"?' if nearest else ""
+
+
+def _feed_uses(place: Place, block: Block) -> Iterator[tuple[Place, FromFeed]]:
+    for attribute, field in type(block).model_fields.items():
+        key, value = (*place, field.alias or attribute), getattr(block, attribute)
+        if isinstance(value, FromFeed):
+            yield key, value
+        elif attribute in ("meter", "baseline") and value:
+            yield key, FromFeed(value, q.POWER if isinstance(block, LoadSpec) else q.ENERGY)
+
+
+def _currencies(node: Any) -> Iterator[str]:
+    """The currencies of a document's prices, in order."""
+    for key, value in node.items() if isinstance(node, dict) else ():
+        is_quantity = isinstance(value, str) and (key == "unit" or q.starts_with_number(value))
+        if is_quantity and "/" in value and (currency := q.currency_in(value)):
+            yield currency
+        yield from _currencies(value)

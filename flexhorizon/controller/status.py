@@ -1,0 +1,96 @@
+"""How the controller is doing, and why."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from flexhorizon.controller import words
+from flexhorizon.controller.site import Site
+from flexhorizon.models.case import Case
+from flexhorizon.models.envelopes import energy_limits
+from flexhorizon.models.plan import Dispatch
+
+_NOTICEABLE = 0.01  # kW or kWh
+# Of an envelope's width. No fleet follows its setpoint exactly, and an envelope that rests on a
+# forecast moves with each revision of it.
+_METERING_SLACK, _FORECAST_SLACK = 0.02, 0.25
+
+
+class State(StrEnum):
+    STARTING = "starting"
+    OK = "ok"
+    DEGRADED = "degraded"
+    OFFLINE = "offline"
+
+
+class Cause(StrEnum):
+    """The kinds of reason. All but the first make a running controller degraded."""
+
+    SHORT_HISTORY = "short_history"
+    FEED_MISSING = "feed_missing"
+    FEED_STALE = "feed_stale"
+    OUTSIDE_BAND = "outside_band"
+    SHORTFALL = "shortfall"
+    OVERLOAD = "overload"
+    NO_PLAN = "no_plan"
+
+
+@dataclass(frozen=True)
+class Reason:
+    cause: Cause
+    text: str
+
+
+@dataclass(frozen=True)
+class Status:
+    state: State
+    reasons: tuple[Reason, ...] = ()
+
+    @property
+    def causes(self) -> list[Cause]:
+        return [reason.cause for reason in self.reasons]
+
+    @property
+    def failed(self) -> bool:
+        return Cause.NO_PLAN in self.causes
+
+    @classmethod
+    def of(cls, reasons: list[Reason], *, running: bool) -> "Status":
+        degraded = any(reason.cause is not Cause.SHORT_HISTORY for reason in reasons)
+        state = (State.DEGRADED if degraded else State.OK) if running else State.STARTING
+        return cls(state, tuple(reasons))
+
+
+def shortfalls(case: Case, plan: Dispatch) -> list[Reason]:
+    """What a plan could not do."""
+    horizon, reasons = case.horizon, []
+    for name, unserved_kw in plan.unserved_kw.items():
+        if (total_kwh := float(unserved_kw @ horizon.hours)) > _NOTICEABLE:
+            first = words.utc(horizon.step_starts[(unserved_kw > 1e-6).argmax()])
+            text = f"{name}: shortfall of {words.energy(total_kwh)} from {first} cannot be served"
+            reasons.append(Reason(Cause.SHORTFALL, text))
+    if (worst_kw := float(plan.overload_kw.max())) > _NOTICEABLE:
+        when = words.utc(horizon.step_starts[plan.overload_kw.argmax()])
+        text = (
+            f"grid: load that cannot be shed exceeds the limit by {words.power(worst_kw)} at {when}"
+        )
+        reasons.append(Reason(Cause.OVERLOAD, text))
+    return reasons
+
+
+def strays(site: Site, case: Case) -> list[Reason]:
+    """Measured states that lie outside their band."""
+    reasons = []
+    for store in case.stores:
+        if (excess_kwh := store.level_kwh - store.capacity_kwh) > _NOTICEABLE:
+            text = f"{store.name}: level is {words.energy(excess_kwh)} above its capacity"
+            reasons.append(Reason(Cause.OUTSIDE_BAND, text))
+    for category in case.categories:
+        now = case.horizon.edges[:1]
+        (lowest,), (highest,) = energy_limits(category.scheduled_kw, category.window_h, now)
+        stray_kwh = max(lowest - category.charge_kwh, category.charge_kwh - highest)
+        slack = _METERING_SLACK if site.categories[category.name].baseline else _FORECAST_SLACK
+        if stray_kwh > max(_NOTICEABLE, slack * (highest - lowest)):
+            side = "below" if category.charge_kwh < lowest else "above"
+            text = f"{category.name}: charge is {words.energy(stray_kwh)} {side} its envelope"
+            reasons.append(Reason(Cause.OUTSIDE_BAND, text))
+    return reasons

@@ -1,0 +1,23 @@
+"""Times and quantities as they appear in messages to people."""
+
+from datetime import UTC, datetime
+
+
+def utc(instant: float) -> str:
+    return datetime.fromtimestamp(int(instant), UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def duration(seconds: float) -> str:
+    for unit, size, shown_from in (("d", 86400, 3 * 86400), ("h", 3600, 3600), ("min", 60, 60)):
+        if abs(seconds) >= shown_from:
+            return f"{round(seconds / size, 2):g} {unit}"
+    return f"{round(seconds, 2):g} s"
+
+
+def power(kw: float) -> str:
+    prefix, size = next(((p, s) for p, s in (("G", 1e6), ("M", 1e3)) if abs(kw) >= s), ("k", 1))
+    return f"{round(kw / size, 6) + 0.0:.4g} {prefix}W"
+
+
+def energy(kwh: float) -> str:
+    return f"{power(kwh)}h"

@@ -1,0 +1,34 @@
+"""Stores (Frigg, 5d to 5g)."""
+
+from flexhorizon.models.case import Store
+from flexhorizon.models.milp import Columns
+from flexhorizon.models.plan import Account
+from flexhorizon.models.plant.formulation import Formulation
+
+
+def add_store(model: Formulation, store: Store) -> None:
+    hours = model.horizon.hours
+    charging_kw = model.per_step(lower=-store.discharge_limit_kw, upper=store.charge_limit_kw)
+    highest_kwh = max(store.capacity_kwh, store.level_kwh)
+    level_kwh = model.stock(store.level_kwh, lower=0.0, upper=highest_kwh)
+    model.per_step_rows(
+        (level_kwh[1:], 1),
+        (level_kwh[:-1], -store.retention(hours)),
+        (charging_kw, -hours),
+        equals=0.0,
+    )
+    model.draw(store.node, charging_kw)
+    model.settle_at_end(store.node, level_kwh, min(store.level_kwh, store.capacity_kwh))
+    if store.level_kwh > store.capacity_kwh:
+        _return_to_capacity(model, store, level_kwh[1:])
+    model.prefer(charging_kw, 0.0, ties=1)
+    if store.previous_kw is not None:
+        model.prefer(charging_kw, store.previous_kw, ties=2)
+    model.power[store.name], model.level[store.name] = charging_kw, level_kwh[1:]
+
+
+def _return_to_capacity(model: Formulation, store: Store, level_kwh: Columns) -> None:
+    """A measured level above the capacity is a fact; the plan takes the fastest way back."""
+    excess_kwh = model.per_step()
+    model.per_step_rows((level_kwh, 1), (excess_kwh, -1), upper=store.capacity_kwh)
+    model.add_cost(Account.BREACH, excess_kwh, model.valuation.shortfall_per_kwh)

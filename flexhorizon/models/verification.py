@@ -1,0 +1,180 @@
+"""Check a plan against its case.
+
+Nothing here is shared with the formulation. Quantities are worked out again from the powers and
+penalties alone, by other methods, so that one mistake cannot pass both.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from flexhorizon.models.arrays import Floats, compiled
+from flexhorizon.models.case import GRID, Case, Category, Demand, Store
+from flexhorizon.models.jobs import Job
+from flexhorizon.models.plan import Dispatch
+from flexhorizon.models.pricing import Signal
+from flexhorizon.models.series import Series
+
+ABSOLUTE = 1e-3  # A watt or a watt-hour.
+RELATIVE = 1e-6  # The solver's own tolerance, with room to spare.
+STATE_TOLERANCE = 1e-3  # What the plain integration here is good for.
+
+
+class FaultyPlanError(Exception):
+    """A plan breaks a rule of its site."""
+
+
+def verify(case: Case, plan: Dispatch, signals: Mapping[str, Signal]) -> None:
+    if faults := list(_faults(case, plan, signals)):
+        raise FaultyPlanError("; ".join(faults[:3]))
+
+
+def _faults(case: Case, plan: Dispatch, signals: Mapping[str, Signal]) -> Iterator[str]:
+    for unit in case.units:
+        yield from _within(f"{unit.name}: heat", plan.power_kw[unit.name], 0, unit.available_kw)
+    for store in case.stores:
+        yield from _store_faults(case, plan, store)
+    for demand in case.demands:
+        yield from _demand_faults(case, plan, demand, signals.get(demand.name))
+    for category in case.categories:
+        yield from _category_faults(case, plan, category)
+    for job in case.jobs:
+        yield from _job_faults(case, plan, job)
+    yield from _balance_faults(case, plan)
+
+
+def _within(
+    what: str, values: Floats, lowest: ArrayLike, highest: ArrayLike, slack: float = ABSOLUTE
+) -> Iterator[str]:
+    slack += RELATIVE * np.abs(np.nan_to_num(values)).max(initial=0.0)
+    lowest, highest = np.broadcast_arrays(lowest, highest, values)[:2]
+    for i in np.flatnonzero(~((values >= lowest - slack) & (values <= highest + slack)))[:1]:
+        yield f"{what} is {values[i]:g} at step {i}, outside {lowest[i]:g} to {highest[i]:g}"
+
+
+def _equal(what: str, values: Floats, wanted: ArrayLike, slack: float = ABSOLUTE) -> Iterator[str]:
+    return _within(what, values, wanted, wanted, slack)
+
+
+def _store_faults(case: Case, plan: Dispatch, store: Store) -> Iterator[str]:
+    power_kw, level_kwh = plan.power_kw[store.name], plan.level_kwh[store.name]
+    before_kwh, hours = np.append(store.level_kwh, level_kwh[:-1]), case.horizon.hours
+    kept_kwh = before_kwh * np.exp(np.log1p(-store.loss_per_h) * hours)
+    name = store.name
+    yield from _within(f"{name}: power", power_kw, -store.discharge_limit_kw, store.charge_limit_kw)
+    yield from _equal(f"{name}: level", level_kwh, kept_kwh + power_kw * hours)
+    yield from _within(f"{name}: level", level_kwh, 0, max(store.capacity_kwh, store.level_kwh))
+
+
+def _demand_faults(
+    case: Case, plan: Dispatch, demand: Demand, signal: Signal | None
+) -> Iterator[str]:
+    name, load_kw, response = demand.name, plan.power_kw[demand.name], demand.response
+    if not response:
+        yield from _equal(f"{name}: load", load_kw, demand.baseline_kw)
+        return
+    if not signal:
+        yield f"{name}: no signal"
+        return
+    firm = demand.firm_penalties[: case.horizon.steps]
+    yield from _within(f"{name}: penalty", signal.penalties, -1, 1, slack=0)
+    yield from _equal(f"{name}: announced penalty", signal.penalties[: len(firm)], firm, slack=0)
+    hours = case.horizon.hours
+    charged_kwh = np.append(0.0, np.cumsum((load_kw - demand.baseline_kw) * hours))
+    states = demand.state + charged_kwh / (response.capacity_h * response.peak_kw)
+    simulated = _midpoint_rule(
+        states[:-1],
+        response.drive(signal.penalties),
+        np.clip(demand.baseline_kw / response.peak_kw, 0, 1),
+        hours * response.share / response.capacity_h,
+        np.array([response.k, *response.alpha], dtype=float),
+    )
+    yield from _equal(f"{name}: state", states[1:], simulated, STATE_TOLERANCE)
+
+
+@compiled
+def _midpoint_rule(
+    states: Floats, drives: Floats, baselines: Floats, spans: Floats, parameters: Floats
+) -> Floats:
+    """Where each step's state ends up, from the flexibility function as it is written."""
+    k, a1, a2, a3, a4 = parameters
+    stiffness = k * (abs(a2) + 2 * abs(a3) + 4 * abs(a4)) * (1 + 2 * abs(a1))
+    ends = np.empty_like(states)
+    for t, x in enumerate(states):
+        count, b = 8 + int(6 * stiffness * spans[t]), baselines[t]
+        for _ in range(count):
+            probe = x
+            for share in (0.5, 1.0):
+                z = 2 * probe - 1
+                f = (-z + a1 * (1 - z**2)) * (a2 + a3 * z**2 + a4 * z**6)
+                d = math.tanh(k * (f + drives[t]) / 2)
+                probe = x + share * spans[t] / count * d * (1 - b if d > 0 else b)
+            x = probe
+        ends[t] = x
+    return ends
+
+
+def _category_faults(case: Case, plan: Dispatch, category: Category) -> Iterator[str]:
+    """First in, first out: what has been served lies between what was due a window ago and what
+    will be a window on. A charge that starts outside may not stray further."""
+    name, edges, load_kw = category.name, case.horizon.edges, plan.power_kw[category.name]
+    scheduled, window_s = category.scheduled_kw, category.window_h * 3600
+    yield from _within(f"{name}: load", load_kw, 0, category.max_load_kw)
+    if category.curtail_per_kwh is None and name in plan.curtailed_kw:
+        yield f"{name}: curtailed without leave"
+    relieved_kw = load_kw + plan.unserved_kw[name] + plan.curtailed_kw.get(name, 0.0)
+
+    def due_kwh(offset_s: float) -> Floats:
+        cuts = np.append(edges[0] - window_s - 1, edges + offset_s)
+        return np.cumsum(scheduled.integrals(cuts))
+
+    late_kwh, early_kwh = due_kwh(-window_s), due_kwh(window_s)
+    start_kwh = due_kwh(0.0)[0] + category.charge_kwh
+    served_kwh = np.cumsum(Series(edges, relieved_kw).integrals(edges))
+    overdue_kwh = max(0.0, late_kwh[0] - start_kwh)
+    yield from _within(
+        f"{name}: energy served",
+        start_kwh + served_kwh,
+        late_kwh[1:] - overdue_kwh,
+        np.maximum(early_kwh[1:], start_kwh),
+    )
+
+
+def _job_faults(case: Case, plan: Dispatch, job: Job) -> Iterator[str]:
+    run = plan.runs.get(job.id)
+    if not run:
+        yield f"job {job.id}: not scheduled"
+    elif job.pinned:
+        if run != job.run:
+            yield f"job {job.id}: moved after its start"
+    elif run.start < max(job.release, case.horizon.start) or run.end > job.deadline + 1e-3:
+        yield f"job {job.id}: outside its window"
+    else:
+        mode = job.modes[run.mode]
+        if abs(run.end - run.start - mode.duration_s) > 1e-3 or run.power_kw != mode.power_kw:
+            yield f"job {job.id}: not as its mode says"
+
+
+def _balance_faults(case: Case, plan: Dispatch) -> Iterator[str]:
+    edges, grid = case.horizon.edges, case.grid
+    made_kw = {node: np.zeros(case.horizon.steps) for node in case.nodes}
+    used_kw = {node: np.zeros(case.horizon.steps) for node in case.nodes}
+    made_kw[GRID] += plan.import_kw
+    for unit in case.units:
+        made_kw[unit.node] += plan.power_kw[unit.name]
+        made_kw[GRID] += plan.power_kw[unit.name] * unit.power_per_heat
+    for kind in (case.stores, case.demands, case.categories):
+        for asset in kind:
+            used_kw[asset.node] += plan.power_kw[asset.name]
+    for demand in case.demands:
+        made_kw[demand.node] += plan.unserved_kw.get(demand.name, 0.0)
+    for run in plan.runs.values():
+        seconds = np.minimum(edges[1:], run.end) - np.maximum(edges[:-1], run.start)
+        used_kw[GRID] += run.power_kw * np.maximum(seconds, 0) / np.diff(edges)
+    for node in case.nodes:
+        yield from _equal(f"{node}: supply", made_kw[node], used_kw[node])
+    lowest, highest = -grid.export_limit_kw, grid.import_limit_kw
+    over_kw = plan.overload_kw
+    yield from _within("grid: import", plan.import_kw, lowest - over_kw, highest + over_kw)

@@ -1,0 +1,98 @@
+"""A week of measured load and real prices, through Mosquitto and the whole controller."""
+
+import asyncio
+import json
+import re
+from datetime import datetime
+
+import numpy as np
+import pytest
+
+from flexhorizon.adapters.clocks import VirtualClock
+from flexhorizon.adapters.documents import times
+from flexhorizon.adapters.files.series_file import read_series
+from flexhorizon.adapters.files.site_file import load_site, parse_site
+from flexhorizon.adapters.metrics import Metrics
+from flexhorizon.adapters.mqtt.link import Address
+from flexhorizon.adapters.service import Service
+from flexhorizon.adapters.simulation.replay import Replay
+from flexhorizon.adapters.simulation.world import World
+from flexhorizon.adapters.workers.planners import InlinePlanner
+from flexhorizon.controller.cycle import Controller
+from flexhorizon.controller.foresight import Foresight
+from tests.support.outside import HEAT, PRICES, PUMPS, run_tool, shared
+from tests.support.sites import DAY, with_feed
+
+START = datetime.fromisoformat("2020-11-23T00:00:00Z").timestamp()
+
+
+async def replay(site, files, port, *, days=7, obedient=False):
+    """The world after a week of history and some days of control, and each step's payloads."""
+    series = {
+        feed: read_series(shared(name), column, site.zone) for feed, (name, column) in files.items()
+    }
+    foresight = Foresight(site, series)
+    world = World(foresight.case(START - 7 * DAY, START + days * DAY), obedient=obedient)
+    announced = {n: one for n, one in foresight.series.items() if site.feeds[n].kind.looks_ahead}
+    clock = VirtualClock(START)
+    controller = Controller(site, clock, InlinePlanner())
+    service = Service(controller, Address("127.0.0.1", port), Metrics().observe_cycle)
+    link, town = asyncio.create_task(service.link.run()), Replay(world, announced, service, clock)
+    heard = [dict(town.heard) async for _ in town.steps(first=7 * DAY // site.step_s)]
+    link.cancel()
+    await asyncio.wait([link])
+    assert service.inbox.refused.total() == 0
+    return world, heard
+
+
+async def test_a_town_that_answers_the_signals_costs_less_than_its_baseline(mosquitto, tmp_path):
+    files = {"spot": (PRICES, None), "heat": (HEAT, None)}
+    world, heard = await replay(load_site(shared("sites/ejby.yaml")), files, mosquitto.port)
+
+    penalties = [step["flexhorizon/ejby/signal/town"]["penalty"] for step in heard]
+    executed = {"times": times(world.truth.horizon)[168:], "signals": {"town": penalties}}
+    (tmp_path / "plan.json").write_text(json.dumps(executed))
+    verdict = run_tool("town.py", tmp_path / "plan.json", shared(PRICES), shared(HEAT))
+    baseline, realised = map(float, re.findall(r"(\d+) EUR", verdict))
+    print(verdict)
+    assert realised < 0.95 * baseline
+    assert world.baseline_cost - world.cost == pytest.approx(baseline - realised, rel=0.25)
+
+
+def assert_inside_its_envelope(world):
+    """By direct integration: the window is ten quarter hours."""
+    due, drawn = (
+        np.cumsum(kw["heat_pumps"]) / 4 for kw in (world.truth.baselines_kw, world.load_kw)
+    )
+    assert np.all(drawn[10:] >= due[:-10] - 1e-3)
+    assert np.all(drawn[:-10] <= due[10:] + 1e-3)
+    assert 0 <= world.load_kw["heat_pumps"].min() <= world.load_kw["heat_pumps"].max() <= 150
+    week = slice(7 * 96, 14 * 96)
+    assert drawn[week.stop + 10] >= due[week.stop] - 1e-3  # All of the week's energy has come.
+    prices = world.truth.grid.price_per_kwh[week]
+    baseline_kw, load_kw = (
+        world.truth.baselines_kw["heat_pumps"][week],
+        world.load_kw["heat_pumps"][week],
+    )
+    share = 1 - (prices @ load_kw / load_kw.sum()) / (prices @ baseline_kw / baseline_kw.sum())
+    print(f"saving {share:.2%}, energy {load_kw.sum() / baseline_kw.sum():.4f} of the baseline")
+    return share
+
+
+async def test_heat_pumps_that_obey_blindly_stay_in_their_envelope_and_get_their_energy(mosquitto):
+    text = (
+        shared("sites/fleet.yaml")
+        .read_text()
+        .replace("meter: pumps", "meter: pumps, baseline: due")
+    )
+    site = parse_site(with_feed(text, "due: {kind: forecast, topic: due, unit: W}"))
+    pumps = PUMPS, "heat_pumps_sum_w"
+    files = {"spot": (PRICES, None), "pumps": pumps, "due": pumps}
+    world, _ = await replay(site, files, mosquitto.port, days=7.25, obedient=True)
+    assert assert_inside_its_envelope(world) > 0.1
+
+
+async def test_heat_pumps_with_thermostats_save_money_on_a_forecast_alone(mosquitto):
+    files = {"spot": (PRICES, None), "pumps": (PUMPS, "heat_pumps_sum_w")}
+    world, _ = await replay(load_site(shared("sites/fleet.yaml")), files, mosquitto.port, days=7.25)
+    assert assert_inside_its_envelope(world) > 0.08

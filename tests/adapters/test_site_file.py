@@ -1,0 +1,97 @@
+import pytest
+
+from flexhorizon.adapters.files.site_file import load_site, parse_site
+from flexhorizon.errors import InputError
+from tests.support.outside import ROOT, shared
+from tests.support.sites import FLEET, TOWN
+
+
+@pytest.mark.parametrize("name", ["ejby", "ejby-sizing", "fleet"])
+def test_the_reference_sites_load(name):
+    assert load_site(shared(f"sites/{name}.yaml")).currency == "EUR"
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "config").glob("*.yaml")), ids=lambda p: p.name)
+def test_the_example_sites_pass_their_check_without_a_warning(path, cli):
+    assert cli("check", path, "--json").json["warnings"] == []
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        (
+            "4.22 MW",
+            "4.22 MWh",
+            '10: units.chp.heat: "4.22 MWh" is an energy; give a power, such as "4.22 MW"',
+        ),
+        ("4.22 MW", "4220", '10: units.chp.heat: "4220" has no unit'),
+        ("4.22 MW", "4.22 mW", '10: units.chp.heat: "4.22 mW" has an unknown unit'),
+        ("4.22 MW", '"4,22 MW"', '10: units.chp.heat: "4,22 MW" has a comma'),
+        ("4.22 MW", "-4 MW", '10: units.chp.heat: "-4 MW" must be above zero'),
+        ("4.22 MW", "[4 MW]", "10: units.chp.heat: "),
+        ("heat: 6.52", "haet: 6.52", '11: units.boiler.haet: unknown key; did you mean "heat"?'),
+        ("46.67 EUR", "46.67 DKK", '11: units.boiler.cost: "46.67 DKK/MWh" is in DKK'),
+        ("boiler:", "chp:", "11: units.chp: is already set on line 10"),
+        ("  town:", "  chp:", "13: demands.chp: the name is already used under units"),
+        ("  town:", "  to/wn:", '13: demands.to/wn: "to/wn" is no name'),
+        ("meter: heat", "meter: het", '14: demands.town.meter: no feed is called "het"'),
+        ("meter: heat", "meter: spot", '14: demands.town.meter: feed "spot" is of kind price'),
+        ("    meter: heat\n", "", "13: demands.town.meter: is missing"),
+        ("k: 1.32", "k: .nan", "15: demands.town.response.k: must be"),
+        (
+            "-0.28, 1.0",
+            "0.28, 1.0",
+            "15: demands.town.response.alpha: the last three must add up to 1",
+        ),
+        (
+            "[0.5, 0.28, -0.28, 1.0]",
+            "[2, 1, 0, 0]",
+            "15: demands.town.response.alpha: these take f",
+        ),
+        ("high: 80", "high: 30", "16: demands.town.tariff.high: must be above low"),
+        ("unit: MW}", "unit: MWh}", '7: feeds.heat.unit: "MWh" is an energy'),
+        ("Copenhagen", "Kopenhagen", '2: timezone: "Europe/Kopenhagen" is no time zone; did you'),
+        ("step: 1h", "step: 7min", "3: step: must be whole seconds and divide a day"),
+        ("horizon: 12h", "horizon: 300d", "4: horizon: has 7200 steps"),
+        ("grid: {price: spot}\n", "", "9: units.chp: uses electricity"),
+        ("grid: {price: spot}", "grid: {price: spot", "9: not valid YAML"),
+        ("  boiler", "\tboiler", "11: not valid YAML: a tab"),
+        (TOWN, "", "1: expected keys and values"),
+    ],
+    ids=lambda value: value[:24],
+)
+def test_a_wrong_site_is_refused_with_line_key_and_cause(old, new, message):
+    with pytest.raises(InputError) as refusal:
+        parse_site(TOWN.replace(old, new), "town.yaml")
+    assert str(refusal.value).startswith(f"town.yaml:{message}")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+def test_a_site_file_survives_windows(encoding, tmp_path):
+    path = tmp_path / "site.yaml"
+    path.write_bytes(f"# Fjernvarme på Fyn\n{TOWN}".replace("\n", "\r\n").encode(encoding))
+    assert load_site(path) == parse_site(TOWN)
+
+
+@pytest.mark.parametrize(
+    ("unit", "per_kwh", "currency"),
+    [
+        ("DKK/kWh", 1, "DKK"),
+        ("ct/kWh", 0.01, "EUR"),
+        ("€/MWh", 0.001, "EUR"),
+        ("NOK/GJ", 0.0036, "NOK"),
+    ],
+)
+def test_a_price_has_a_scale_and_a_currency(unit, per_kwh, currency):
+    site = parse_site(FLEET.replace("EUR/MWh", unit))
+    assert (site.feeds["spot"].factor, site.currency) == (pytest.approx(per_kwh), currency)
+
+
+def test_anchors_and_merges_work_but_an_endless_one_is_refused():
+    text = TOWN.replace("boiler: {", "boiler: &b {").replace(
+        "demands", "  spare: {<<: *b, heat: 1 MW}\ndemands"
+    )
+    spare = parse_site(text).units["spare"]
+    assert (spare.heat_kw, spare.cost_per_kwh) == pytest.approx((1000, 0.04667))
+    with pytest.raises(InputError, match="nested too deeply"):
+        parse_site("site: &a [*a]")

@@ -1,0 +1,25 @@
+import subprocess
+
+from tests.support.commands import FLEXHORIZON, Outcome
+from tests.support.outside import HEAT, PRICES, shared
+
+
+def demo(*arguments):
+    command = [*FLEXHORIZON, "demo", "--pace=0", *arguments]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=300)
+    return Outcome(done.returncode, done.stdout, done.stderr)
+
+
+def test_the_demo_shows_signals_and_savings_and_owns_up_to_its_data():
+    outcome = demo("--cycles=30")
+    assert outcome.status == 0, outcome.err
+    assert "generated data" in outcome.err
+    assert sum(line.endswith(" EUR") for line in outcome.out.splitlines()) == 30
+    assert "Saving after 30 simulated hours" in outcome.out
+
+
+def test_the_demo_saves_money_on_real_files():
+    files = [f"--series=spot={shared(PRICES)}", f"--series=heat={shared(HEAT)}"]
+    totals = demo(*files, "--from=2020-11-23", "--to=2020-11-26", "--json").json
+    assert totals["cycles"] == 72
+    assert totals["cost"] < 0.97 * totals["baseline_cost"]

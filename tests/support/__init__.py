@@ -1,0 +1,1 @@
+"""What the tests share: builders of small cases, real brokers, and the outside data."""

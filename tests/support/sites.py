@@ -1,0 +1,112 @@
+"""Site files, and a controller on a clock that the test moves."""
+
+import json
+from datetime import datetime
+
+from flexhorizon.adapters.clocks import VirtualClock
+from flexhorizon.adapters.files.site_file import parse_site
+from flexhorizon.adapters.mqtt.inbox import Inbox
+from flexhorizon.adapters.mqtt.payloads import bulletin_payloads, encode
+from flexhorizon.adapters.workers.planners import InlinePlanner
+from flexhorizon.controller.cycle import Controller
+from flexhorizon.controller.words import utc
+
+HOUR, DAY = 3600, 86400
+MONDAY = int(datetime.fromisoformat("2026-01-05T00:00:00Z").timestamp())
+
+TOWN = """\
+site: town
+timezone: Europe/Copenhagen
+step: 1h
+horizon: 12h
+feeds:
+  spot: {kind: price, topic: prices, unit: EUR/MWh}
+  heat: {kind: power, topic: meters/heat, unit: MW}
+grid: {price: spot}
+units:
+  chp: {heat: 4.22 MW, cost: 64.13 EUR/MWh, power_per_heat: 0.782}
+  boiler: {heat: 6.52 MW, cost: 46.67 EUR/MWh}
+demands:
+  town:
+    meter: heat
+    response: {peak: 6 MW, capacity: 1.84 h, k: 1.32, alpha: [0.5, 0.28, -0.28, 1.0]}
+    tariff: {low: 40 EUR/MWh, high: 80 EUR/MWh}
+"""
+
+FLEET = """\
+site: fleet
+step: 1h
+horizon: 12h
+feeds:
+  spot: {kind: price, topic: prices, unit: EUR/MWh}
+  pumps: {kind: power, topic: meters/pumps, unit: kW}
+grid: {price: spot, import_limit: 100 kW}
+categories:
+  pumps: {meter: pumps, window: 2 h, max_load: 50 kW}
+"""
+
+WORKSHOP = """\
+site: workshop
+step: 1h
+horizon: 12h
+feeds:
+  spot: {kind: price, topic: prices, unit: EUR/MWh}
+grid: {price: spot, import_limit: 10 kW}
+"""
+
+
+def with_feed(text, line):
+    return text.replace("feeds:\n", f"feeds:\n  {line}\n")
+
+
+def intervals(start, values, step_s=HOUR):
+    return [
+        {"start": utc(start + i * step_s), "end": utc(start + (i + 1) * step_s), "value": value}
+        for i, value in enumerate(values)
+    ]
+
+
+def readings(start, values, step_s=HOUR):
+    return [{"time": utc(start + i * step_s), "value": value} for i, value in enumerate(values)]
+
+
+def job(name, release, deadline, duration="2h", power="2 kW", **more):
+    modes = [{"duration": duration, "power": power}]
+    return {"id": name, "release": utc(release), "deadline": utc(deadline), "modes": modes, **more}
+
+
+class Bench:
+    """A controller with messages going in and payloads coming out, but no broker between."""
+
+    def __init__(self, text, now=MONDAY, planner=None, **options):
+        self.site, self.clock = parse_site(text), VirtualClock(now)
+        self.controller = Controller(self.site, self.clock, planner or InlinePlanner(), **options)
+        self.news = []
+        self.inbox = Inbox(self.controller, lambda: self.news.append(True), lambda job_id: None)
+
+    @property
+    def now(self):
+        return self.clock.instant
+
+    @property
+    def reasons(self):
+        return " | ".join(reason.text for reason in self.controller.status.reasons)
+
+    def wait(self, seconds):
+        self.clock.instant += seconds
+
+    def send(self, topic, payload, retained=False):
+        data = payload if isinstance(payload, bytes) else json.dumps(payload).encode()
+        self.inbox.receive(topic, data, retained)
+
+    def submit(self, payload):
+        self.send(f"flexhorizon/{self.site.name}/jobs/submit", payload)
+
+    def entry(self, job_id):
+        return self.controller.memory.jobs.entries[job_id]
+
+    async def cycle(self):
+        """The payloads of one cycle, by their topic's last levels."""
+        bulletin = await self.controller.cycle()
+        payloads = bulletin_payloads(self.site, bulletin) if bulletin else ()
+        return {topic.split("/", 2)[2]: json.loads(encode(one)) for topic, one in payloads}
