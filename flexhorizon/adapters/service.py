@@ -5,17 +5,16 @@ import logging
 import time
 from collections.abc import Callable
 
+from flexhorizon.adapters.mqtt.desks import Desks
 from flexhorizon.adapters.mqtt.inbox import Inbox
 from flexhorizon.adapters.mqtt.link import Address, Link
 from flexhorizon.adapters.mqtt.payloads import (
     bulletin_payloads,
     encode,
-    job_payload,
     status_payload,
 )
 from flexhorizon.adapters.mqtt.topics import Topics
 from flexhorizon.controller.cycle import Bulletin, Controller
-from flexhorizon.controller.jobs import Entry, JobState
 from flexhorizon.controller.status import State, Status
 
 log = logging.getLogger(__name__)
@@ -29,13 +28,12 @@ class Service:
         self.controller, self.site, self._observe = controller, controller.site, observe
         self._topic = Topics(self.site.name)
         self.news = asyncio.Event()  # Set when something has arrived that deserves a cycle.
-        self.inbox = Inbox(controller, self.news.set, self._answer_job)
         will = self._topic("status"), encode(status_payload(Status(State.OFFLINE)))
-        self.link = Link(
-            address, controller.clock, list(self.inbox.sources), self.inbox.receive, will
-        )
+        self.link = Link(address, controller.clock, will)
+        self._desks = Desks(controller, self.link, self.news.set)
+        self.inbox = Inbox(controller, self.news.set, self._desks.handlers)
+        self.link.listen(list(self.inbox.sources), self.inbox.receive)
         self.last_cycle_at = time.monotonic()
-        self._told_jobs: dict[str, Entry] = {}
         self._told_status = Status(State.OFFLINE)
         self._publish_status()
 
@@ -51,7 +49,7 @@ class Service:
         except Exception as error:
             log.exception("%s: the cycle failed", self.site.name)
             self.controller.give_up(f"internal error: {error!r}")
-        self._publish_jobs()
+        self._desks.publish()
         self._publish_status()
         self.last_cycle_at = time.monotonic()
         outcome = (
@@ -59,27 +57,6 @@ class Service:
         )
         self._observe(self.site.name, outcome, seconds | {"total": time.perf_counter() - began})
         return bulletin
-
-    def _answer_job(self, job_id: str) -> None:
-        entry = self.controller.memory.jobs.entries[job_id]
-        if entry.state is JobState.PENDING:
-            self.news.set()
-        else:
-            self._tell_job(job_id, entry)
-            self.link.repeat(self._topic.job(job_id))
-
-    def _publish_jobs(self) -> None:
-        entries = self.controller.memory.jobs.entries
-        for job_id in self._told_jobs.keys() - entries.keys():
-            del self._told_jobs[job_id]
-            self.link.retain(self._topic.job(job_id), b"")
-        for job_id, entry in entries.items():
-            if entry.state is not JobState.PENDING and entry != self._told_jobs.get(job_id):
-                self._tell_job(job_id, entry)
-
-    def _tell_job(self, job_id: str, entry: Entry) -> None:
-        self._told_jobs[job_id] = entry
-        self.link.retain(self._topic.job(job_id), encode(job_payload(entry)))
 
     def _publish_status(self) -> None:
         status, told = self.controller.status, self._told_status

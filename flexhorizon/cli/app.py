@@ -8,6 +8,8 @@ import typer
 
 from flexhorizon import __version__
 from flexhorizon.adapters.logs import configure_logging
+from flexhorizon.cli import inspection_commands, scheduling_commands
+from flexhorizon.cli.options import From, Json, SeriesOptions, SiteFile, To
 from flexhorizon.errors import InputError, NoAnswerError
 
 app = typer.Typer(
@@ -16,18 +18,6 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-
-SiteFile = Annotated[Path, typer.Argument(metavar="SITE.yaml", show_default=False)]
-SeriesOptions = Annotated[
-    list[str] | None,
-    typer.Option("--series", metavar="FEED=FILE[:COLUMN]", help="Fill a feed from a file."),
-]
-From = Annotated[
-    str | None,
-    typer.Option("--from", metavar="TIME", help="The start; in the site's zone without an offset."),
-]
-To = Annotated[str | None, typer.Option("--to", metavar="TIME", help="The end, exclusive.")]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 
 
 def main() -> None:
@@ -114,3 +104,7 @@ def envelope(
     from flexhorizon.cli.envelope import show_envelopes
 
     show_envelopes(site, series or [], start, end, as_json)
+
+
+app.add_typer(scheduling_commands.commands)
+app.add_typer(inspection_commands.commands)

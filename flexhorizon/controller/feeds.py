@@ -93,7 +93,13 @@ class Announcements(Feed):
     """Prices and forecasts: values for intervals, mostly of the future. The latest word counts."""
 
     def add_readings(self, readings: Sequence[Reading], now: float) -> None:
-        raise InputError('expected intervals, as [{"start": ..., "end": ..., "value": ...}]')
+        """A value without an end, such as a fuel price or a temperature, holds for `max_age`."""
+        weather = self.spec.kind in (Kind.TEMPERATURE, Kind.IRRADIANCE)
+        if not (max_age_s := self.spec.max_age_s or (max(HOUR_S, self.step_s) if weather else 0)):
+            raise InputError('expected intervals, as [{"start": ..., "end": ..., "value": ...}]')
+        if readings:
+            times, values = np.array(sorted(dict(readings).items())).T
+            self.add_intervals(held(times, values, max_age_s), now)
 
     def add_intervals(self, series: Series, now: float) -> bool:
         news = self._merge(series, history_start(now, self.step_s), now + FURTHEST_AHEAD_S)

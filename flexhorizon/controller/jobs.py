@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 from enum import StrEnum
 
 from flexhorizon.controller import words
+from flexhorizon.controller.site import Site
 from flexhorizon.errors import InputError
 from flexhorizon.models.horizon import DAY_S
-from flexhorizon.models.jobs import Job, Run
+from flexhorizon.models.jobs import Job, Run, Workload
 
 REMEMBERED_S = 7 * DAY_S  # After its deadline, so that a repeated submission is not run again.
 
@@ -33,7 +34,8 @@ class Entry:
 
 
 class JobBook:
-    def __init__(self) -> None:
+    def __init__(self, site: Site) -> None:
+        self._site = site
         self.entries: dict[str, Entry] = {}
 
     def submit(self, job: Job, now: float) -> None:
@@ -64,17 +66,20 @@ class JobBook:
             elif entry.state not in _OPEN and now > entry.job.deadline + REMEMBERED_S:
                 del self.entries[job_id]
 
-    def to_plan(self, pinned_until: float) -> tuple[Job, ...]:
+    def to_plan(self, now: float) -> Workload:
         """The open jobs. One that starts before a new plan could reach its device stays put."""
-        return tuple(
-            replace(job, pinned=(job.run.start if job.run else math.inf) <= pinned_until)
-            for job in (entry.job for entry in self.entries.values() if entry.state in _OPEN)
+        pinned_until = now + min(self._site.cycle_s, self._site.limits.seconds)
+        return Workload(
+            tuple(
+                replace(job, pinned=(job.run.start if job.run else math.inf) <= pinned_until)
+                for job in (entry.job for entry in self.entries.values() if entry.state in _OPEN)
+            )
         )
 
     def record(
-        self, planned: tuple[Job, ...], runs: Mapping[str, Run], refusals: Mapping[str, str]
+        self, planned: Workload, runs: Mapping[str, Run], refusals: Mapping[str, str]
     ) -> None:
-        for job in planned:
+        for job in planned.jobs:
             entry = self.entries[job.id]
             if entry.job != replace(job, pinned=False):
                 continue  # Submitted anew while the solver ran.

@@ -20,7 +20,7 @@ class Memory:
         self.responses = {name: ResponseLedger() for name, d in site.demands.items() if d.response}
         self.categories = {name: CategoryLedger() for name in site.categories}
         self.stores = {name: StoreLedger(store.level_kwh) for name, store in site.stores.items()}
-        self.jobs = JobBook()
+        self.jobs = JobBook(site)
 
     def advance(self, now: float) -> None:
         """Bring every ledger up to the present."""
@@ -51,7 +51,7 @@ class Memory:
             self.categories[name].record(horizon, load_kw, baseline_kw, curtailed_kw)
         for name in dispatch.level_kwh:
             self.stores[name].record(horizon, dispatch.power_kw[name])
-        self.jobs.record(case.jobs, dispatch.runs, plan.refusals)
+        self.jobs.record(case.workload, dispatch.runs, plan.refusals)
 
     def shift_kw(self, load: str) -> Series:
         """What control has added to a load so far."""

@@ -16,7 +16,7 @@ from flexhorizon.controller.status import Cause, Reason, strays
 from flexhorizon.models.arrays import Flags
 from flexhorizon.models.case import GRID, Case, Category, Demand, Store
 from flexhorizon.models.horizon import DAY_S, Horizon, step_start
-from flexhorizon.models.jobs import Job
+from flexhorizon.models.jobs import Workload
 
 FURTHEST_JOB_S = 7 * DAY_S
 
@@ -32,8 +32,8 @@ class Snapshot:
 
 def take_snapshot(memory: Memory, now: float) -> Snapshot:
     site, outlook = memory.site, LiveOutlook(memory, now)
-    jobs = memory.jobs.to_plan(pinned_until=now + min(site.cycle_s, site.limits.seconds))
-    horizon = _horizon(site, jobs, now)
+    workload = memory.jobs.to_plan(now)
+    horizon = _horizon(site, workload, now)
     idle = _waiting_assets(site, outlook)
     rest = build_case(site, horizon, outlook)
 
@@ -58,7 +58,7 @@ def take_snapshot(memory: Memory, now: float) -> Snapshot:
         stores=tuple(store(one) for one in rest.stores if one.name not in idle),
         demands=tuple(demand(one) for one in rest.demands if one.name not in idle),
         categories=tuple(category(one) for one in rest.categories if one.name not in idle),
-        jobs=jobs,
+        workload=workload,
         rolling=True,
     )
     price = site.grid.price_per_kwh if site.grid else 0.0
@@ -68,13 +68,13 @@ def take_snapshot(memory: Memory, now: float) -> Snapshot:
         [*_feed_reasons(memory, outlook, now), *strays(site, case)],
         price_estimated=np.isnan(published.means(horizon.edges) if published else horizon.hours),
         has_prices=not published or published.span is not None,
-        has_work=bool(jobs) or not idle or len(idle) < len(list(site.assets())),
+        has_work=bool(workload) or not idle or len(idle) < len(list(site.assets())),
     )
 
 
-def _horizon(site: Site, jobs: tuple[Job, ...], now: float) -> Horizon:
+def _horizon(site: Site, workload: Workload, now: float) -> Horizon:
     """The site's horizon, drawn out to the jobs' deadlines as far as is practical."""
-    furthest = min(max((job.deadline for job in jobs), default=now), now + FURTHEST_JOB_S)
+    furthest = min(workload.last_deadline, now + FURTHEST_JOB_S)
     steps = math.ceil((furthest - step_start(now, site.step_s)) / site.step_s)
     return Horizon(now, site.step_s, max(site.horizon_steps, min(steps, MOST_STEPS)))
 

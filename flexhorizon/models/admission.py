@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from flexhorizon.models.case import Case
-from flexhorizon.models.jobs import Job
+from flexhorizon.models.jobs import Job, Workload
 from flexhorizon.models.milp import NoSolutionError
 from flexhorizon.models.plan import Dispatch
 
@@ -15,19 +15,19 @@ _TOLERANCE = 1e-3  # kW or kWh
 
 def admit(case: Case, solve: Callable[[Case], Dispatch]) -> tuple[Case, dict[str, str]]:
     """The case without the new jobs that do not fit, and the reason for each. First come first."""
-    accepted = [job for job in case.jobs if job.run]
+    accepted = [job for job in case.workload.jobs if job.run]
     refusals = {
         job.id: "no mode can run between its release and its deadline within the planning horizon"
-        for job in case.jobs
+        for job in case.workload.jobs
         if not job.options(case.horizon)
     }
     accepted = [job for job in accepted if job.id not in refusals]
-    new = [job for job in case.jobs if not job.run and job.id not in refusals]
-    before = solve(replace(case, jobs=tuple(accepted))) if new else None
+    new = [job for job in case.workload.jobs if not job.run and job.id not in refusals]
+    before = solve(replace(case, workload=Workload(tuple(accepted)))) if new else None
 
     def try_together(jobs: list[Job], before: Dispatch) -> None:
         """Take all of them if they fit; otherwise halve, so that a crowd costs few solves."""
-        trial = replace(case, jobs=(*accepted, *jobs))
+        trial = replace(case, workload=Workload((*accepted, *jobs)))
         try:
             conflict = _conflict(trial, jobs[0], before, solve(trial))
         except NoSolutionError as error:
@@ -42,7 +42,7 @@ def admit(case: Case, solve: Callable[[Case], Dispatch]) -> tuple[Case, dict[str
 
     if before:
         try_together(new, before)
-    return replace(case, jobs=tuple(accepted)), refusals
+    return replace(case, workload=Workload(tuple(accepted))), refusals
 
 
 def _conflict(case: Case, job: Job, before: Dispatch, after: Dispatch) -> str | None:

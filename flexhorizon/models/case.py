@@ -1,13 +1,13 @@
 """Everything that a plan depends on, frozen. Each array has one value a step."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from flexhorizon.models.arrays import Floats
 from flexhorizon.models.horizon import Horizon
-from flexhorizon.models.jobs import Job
+from flexhorizon.models.jobs import Workload
 from flexhorizon.models.response import NEUTRAL_STATE, Response
 from flexhorizon.models.series import Series
 
@@ -86,7 +86,7 @@ class Case:
     stores: tuple[Store, ...] = ()
     demands: tuple[Demand, ...] = ()
     categories: tuple[Category, ...] = ()
-    jobs: tuple[Job, ...] = ()
+    workload: Workload = field(default_factory=Workload)
     rolling: bool = False  # Whether time goes on after the horizon, so that spare energy has a use.
     shortfall_per_kwh: float | None = None
 

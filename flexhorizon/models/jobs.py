@@ -61,3 +61,17 @@ class Job:
                 if earliest <= start <= latest
             ]
         return sorted(runs, key=lambda run: (run.start, run.mode))
+
+
+@dataclass(frozen=True)
+class Workload:
+    """The jobs that a plan must place."""
+
+    jobs: tuple[Job, ...] = ()
+
+    def __bool__(self) -> bool:
+        return bool(self.jobs)
+
+    @property
+    def last_deadline(self) -> float:
+        return max((job.deadline for job in self.jobs), default=0.0)

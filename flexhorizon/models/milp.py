@@ -58,6 +58,7 @@ class Problem:
         self._rows: list[tuple[Floats, Floats]] = []
         self._terms: list[tuple[Rows, Columns, Floats]] = []
         self._costs: dict[str, list[tuple[Columns, Floats]]] = defaultdict(list)
+        self._suggestions: list[tuple[Columns, Floats]] = []
         self._fixed_costs: dict[str, float] = defaultdict(float)
 
     def add_columns(
@@ -104,12 +105,19 @@ class Problem:
     def add_fixed_cost(self, account: str, amount: float) -> None:
         self._fixed_costs[account] += amount
 
+    def suggest(self, columns: Columns, values: ArrayLike) -> None:
+        """Offer values for integer columns. The solver completes them to a first solution."""
+        self._suggestions.append((columns, _block(values, columns.size)))
+
     def solve(self, limits: Limits, *, relaxed: bool = False) -> Solution:
         """Solve the problem, or with `relaxed` the linear program without its integrality."""
         lower, upper, integer = (np.concatenate(part) for part in zip(*self._columns, strict=True))
         is_mip = bool(integer.any()) and not relaxed
         highs = _configured_highs(limits)
         self._pass_to(highs, lower, upper, integer if is_mip else np.zeros_like(integer))
+        if is_mip and self._suggestions:
+            columns, start = (np.concatenate(part) for part in zip(*self._suggestions, strict=True))
+            highs.setSolution(columns.size, columns.astype(np.int32), start)
         highs.run()
 
         status, info = highs.getModelStatus(), highs.getInfo()

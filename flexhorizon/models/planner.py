@@ -57,7 +57,7 @@ class _Planner:
         """Alternate between signals and dispatch, starting from the flows of the relaxation."""
         signals = self._price(ideal)
         best = self._dispatch(signals)
-        flexible = (self.case.stores, self.case.categories, self.case.jobs, list(signals)[1:])
+        flexible = (self.case.stores, self.case.categories, self.case.workload, list(signals)[1:])
         for _ in range(MOST_ROUNDS if signals and any(flexible) else 0):
             if self.watch.left_s < self.watch.seconds["dispatch"]:
                 break

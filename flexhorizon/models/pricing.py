@@ -91,41 +91,49 @@ def price(
         reluctance=tie_per_kwh * capacity_kwh,
         homesickness=tie_per_kwh * capacity_kwh * float(hours.max(initial=0)) / 24,
     )
-    grid = np.linspace(0, 1, grid_states)
-    values = np.empty((hours.size + 1, grid_states))
-    values[-1] = end_value.cost((grid - NEUTRAL_STATE) * capacity_kwh)
+    # The end value has its one corner at the neutral state, so three points hold it exactly.
+    last = end_value.cost((np.array([0.0, NEUTRAL_STATE, 1.0]) - NEUTRAL_STATE) * capacity_kwh)
     down, up = trajectories(response.shape)
-    _backward(stages, down, up, values)
-    drives, states = _forward(stages, down, up, values, response.shape, float(state))
+    values = _backward(stages, down, up, last, grid_states)
+    drives, states = _forward(stages, down, up, values, last, response.shape, float(state))
     return Signal(response.penalty(drives), states, baseline_kw + response.shift_kw(states, hours))
 
 
 @compiled
-def _backward(stages: _Stages, down: Trajectory, up: Trajectory, values: Floats) -> None:
-    """Equation 14: fill in the cost to go from each grid state, given the last row."""
-    grid = np.linspace(0, 1, values.shape[1])
+def _backward(stages: _Stages, down: Trajectory, up: Trajectory, last: Floats, size: int) -> Floats:
+    """Equation 14: the cost to go from each grid state, at the start of each step."""
+    grid, steps = np.linspace(0, 1, size), stages.falling.size
     fallen = np.array([travel_to(down, 1 - state) for state in grid])
     risen = np.array([travel_to(up, state) for state in grid])
-    for t in range(values.shape[0] - 2, -1, -1):
-        for i, state in enumerate(grid):
-            values[t + 1, i] += stages.homesickness * abs(state - NEUTRAL_STATE)
+    values = np.empty((steps, size))
+    for t in range(steps - 1, 0, -1):
+        later = last if t == steps - 1 else values[t + 1]
         for i, state in enumerate(grid):
             lowest = 1 - progress_after(down, fallen[i] + stages.falling[t])
             highest = progress_after(up, risen[i] + stages.rising[t])
-            values[t, i] = _best_move(stages, values, t, state, lowest, highest)[1]
+            values[t, i] = _best_move(stages, later, t, state, lowest, highest)[1]
+            values[t, i] += stages.homesickness * abs(state - NEUTRAL_STATE)
+    return values
 
 
 @compiled
 def _forward(
-    stages: _Stages, down: Trajectory, up: Trajectory, values: Floats, shape: Shape, state: float
+    stages: _Stages,
+    down: Trajectory,
+    up: Trajectory,
+    values: Floats,
+    last: Floats,
+    shape: Shape,
+    state: float,
 ) -> tuple[Floats, Floats]:
     """Follow the best moves from the true state, which need not lie on the grid."""
-    drives = np.empty(values.shape[0] - 1)
-    states = np.full(values.shape[0], state)
+    drives = np.empty(values.shape[0])
+    states = np.full(drives.size + 1, state)
     for t in range(drives.size):
+        later = last if t == drives.size - 1 else values[t + 1]
         lowest = 1 - progress_after(down, travel_to(down, 1 - state) + stages.falling[t])
         highest = progress_after(up, travel_to(up, state) + stages.rising[t])
-        target = _best_move(stages, values, t, state, lowest, highest)[0]
+        target = _best_move(stages, later, t, state, lowest, highest)[0]
         if target > state:
             drives[t], state = steer(shape, state, target, highest, stages.rising[t])
         else:
@@ -136,15 +144,15 @@ def _forward(
 
 @compiled
 def _best_move(
-    stages: _Stages, values: Floats, t: int, state: float, lowest: float, highest: float
+    stages: _Stages, later: Floats, t: int, state: float, lowest: float, highest: float
 ) -> tuple[float, float]:
     """The best next state and its cost to go, with the baseline's own cost left out.
 
     Walks outwards from the present state, down and then up, one segment of the stage cost at a
     time. Along a segment only its end and the grid states on it can be the minimum.
     """
-    cells, kinks = values.shape[1] - 1, stages.kinks.shape[1]
-    best, least = state, _interpolate(values, t + 1, state)
+    cells, kinks = later.size - 1, stages.kinks.shape[1]
+    best, least = state, _interpolate(later, state)
     present = 0
     while present < kinks and stages.kinks[t, present] < 0:
         present += 1
@@ -156,11 +164,11 @@ def _best_move(
                 end = state + stages.kinks[t, kink]
             slope = stages.prices[t, segment] + direction * stages.reluctance
             for i in range(int(min(begin, end) * cells) + 1, int(max(begin, end) * cells) + 1):
-                cost = spent + slope * (i / cells - begin) + values[t + 1, i]
+                cost = spent + slope * (i / cells - begin) + later[i]
                 if cost < least:
                     best, least = i / cells, cost
             spent += slope * (end - begin)
-            cost = spent + _interpolate(values, t + 1, end)
+            cost = spent + _interpolate(later, end)
             if cost < least:
                 best, least = end, cost
             segment, begin = segment + direction, end
@@ -168,8 +176,8 @@ def _best_move(
 
 
 @compiled
-def _interpolate(values: Floats, t: int, state: float) -> float:
+def _interpolate(values: Floats, state: float) -> float:
     """Equation 13, in a form that is also defined on the grid itself."""
-    place = state * (values.shape[1] - 1)
-    below = min(int(place), values.shape[1] - 2)
-    return float(values[t, below] + (place - below) * (values[t, below + 1] - values[t, below]))
+    place = state * (values.size - 1)
+    below = min(int(place), values.size - 2)
+    return float(values[below] + (place - below) * (values[below + 1] - values[below]))

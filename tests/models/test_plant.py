@@ -26,7 +26,8 @@ def test_the_export_limit_holds_the_chp_back():
 
 def test_a_heat_pump_runs_on_cheap_power_up_to_the_import_limit():
     pump = unit("pump", 2, 3000, power_per_heat=-0.25)
-    made = power_kw(ejby([4000, 4000], [-20, 200], units=(pump,), import_limit_kw=500))
+    problem = ejby([4000, 4000], [20, 200], import_limit_kw=500)
+    made = power_kw(replace(problem, units=(problem.units[1], pump)))
     assert made["pump"] == pytest.approx([2000, 0])
 
 

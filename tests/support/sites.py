@@ -5,6 +5,7 @@ from datetime import datetime
 
 from flexhorizon.adapters.clocks import VirtualClock
 from flexhorizon.adapters.files.site_file import parse_site
+from flexhorizon.adapters.mqtt.desks import Desks
 from flexhorizon.adapters.mqtt.inbox import Inbox
 from flexhorizon.adapters.mqtt.payloads import bulletin_payloads, encode
 from flexhorizon.adapters.workers.planners import InlinePlanner
@@ -75,6 +76,16 @@ def job(name, release, deadline, duration="2h", power="2 kW", **more):
     return {"id": name, "release": utc(release), "deadline": utc(deadline), "modes": modes, **more}
 
 
+class Board(dict):
+    """The retained topics that desks post, parsed."""
+
+    def retain(self, topic, payload):
+        self[topic.split("/", 2)[2]] = json.loads(payload) if payload else None
+
+    def repeat(self, topic):
+        pass
+
+
 class Bench:
     """A controller with messages going in and payloads coming out, but no broker between."""
 
@@ -82,7 +93,9 @@ class Bench:
         self.site, self.clock = parse_site(text), VirtualClock(now)
         self.controller = Controller(self.site, self.clock, planner or InlinePlanner(), **options)
         self.news = []
-        self.inbox = Inbox(self.controller, lambda: self.news.append(True), lambda job_id: None)
+        self.board = Board()
+        self.desks = Desks(self.controller, self.board, lambda: self.news.append(True))
+        self.inbox = Inbox(self.controller, lambda: self.news.append(True), self.desks.handlers)
 
     @property
     def now(self):
@@ -108,5 +121,6 @@ class Bench:
     async def cycle(self):
         """The payloads of one cycle, by their topic's last levels."""
         bulletin = await self.controller.cycle()
+        self.desks.publish()
         payloads = bulletin_payloads(self.site, bulletin) if bulletin else ()
         return {topic.split("/", 2)[2]: json.loads(encode(one)) for topic, one in payloads}

@@ -2,18 +2,15 @@
 
 import logging
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from flexhorizon.adapters.logs import Throttle
 from flexhorizon.adapters.mqtt.decoding import decode_feed
-from flexhorizon.adapters.mqtt.job_messages import UnreadableJobError, decode_job
 from flexhorizon.adapters.mqtt.topics import Topics
 from flexhorizon.controller.cycle import Controller
 from flexhorizon.errors import InputError
 from flexhorizon.models.horizon import DAY_S
 from flexhorizon.models.series import Series
-
-JOBS = "jobs/submit"  # As a source of messages, beside the feeds. No feed can have this name.
 
 log = logging.getLogger(__name__)
 
@@ -23,14 +20,16 @@ class Inbox:
         self,
         controller: Controller,
         on_news: Callable[[], None],
-        on_job: Callable[[str], None],
+        commands: Mapping[str, Callable[[bytes], None]],
     ) -> None:
-        self._controller, self._on_news, self._on_job = controller, on_news, on_job
+        """`commands` are handlers, by the last levels of their topic."""
+        self._controller, self._on_news, self._commands = controller, on_news, commands
         self.sources: dict[str, list[str]] = defaultdict(list)  # By topic.
         for name, feed in controller.site.feeds.items():
             if feed.topic:
                 self.sources[feed.topic].append(name)
-        self.sources[Topics(controller.site.name)(JOBS)].append(JOBS)
+        for command in commands:
+            self.sources[Topics(controller.site.name)(command)].append(command)
         self.taken: Counter[str] = Counter()
         self.refused: Counter[str] = Counter()
         self._throttles: dict[str, Throttle] = defaultdict(lambda: Throttle(log))
@@ -38,8 +37,8 @@ class Inbox:
     def receive(self, topic: str, payload: bytes, retained: bool) -> None:
         for source in self.sources.get(topic, ()):
             try:
-                if source == JOBS:
-                    self._take_job(payload)
+                if source in self._commands:
+                    self._commands[source](payload)
                 else:
                     self._take_values(source, payload, retained)
                 self.taken[source] += 1
@@ -64,15 +63,3 @@ class Inbox:
             news = bool(values) and now - min(values).time > DAY_S / 2  # History, sent late.
         if news or (was_silent and feed.heard_at is not None and not feed.fault(now)):
             self._on_news()
-
-    def _take_job(self, payload: bytes) -> None:
-        controller = self._controller
-        book, now = controller.memory.jobs, controller.clock.now()
-        try:
-            job = decode_job(payload, controller.site)
-        except UnreadableJobError as error:
-            book.reject(error.job_id, str(error), now)
-            self._on_job(error.job_id)
-            raise
-        book.submit(job, now)
-        self._on_job(job.id)

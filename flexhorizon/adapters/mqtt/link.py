@@ -44,21 +44,19 @@ class Link:
     has expired meanwhile is never sent.
     """
 
-    def __init__(
-        self,
-        address: Address,
-        clock: Clock,
-        subscriptions: Sequence[str],
-        receive: Receiver,
-        will: tuple[str, bytes],
-    ) -> None:
-        self.address, self._clock = address, clock
-        self._subscriptions, self._receive, self._will = subscriptions, receive, will
+    def __init__(self, address: Address, clock: Clock, will: tuple[str, bytes]) -> None:
+        self.address, self._clock, self._will = address, clock, will
+        self._subscriptions: Sequence[str] = ()
+        self._receive: Receiver = lambda *_: None
         self._retained: dict[str, _Retained] = {}
         self._unsent: dict[str, None] = {}  # An ordered set.
         self._has_unsent = asyncio.Event()
         self.connected = asyncio.Event()
         self.connections = 0
+
+    def listen(self, subscriptions: Sequence[str], receive: Receiver) -> None:
+        """Say what to subscribe to at each connection, and who takes the messages."""
+        self._subscriptions, self._receive = subscriptions, receive
 
     def retain(self, topic: str, payload: bytes, expires: float = math.inf) -> None:
         """Have the broker hold a payload. An empty one clears the topic."""

@@ -16,7 +16,6 @@ from flexhorizon.adapters.documents import (
 from flexhorizon.adapters.mqtt.topics import Topics
 from flexhorizon.controller import words
 from flexhorizon.controller.cycle import Bulletin
-from flexhorizon.controller.jobs import Entry, JobState
 from flexhorizon.controller.site import Site
 from flexhorizon.controller.status import State, Status
 from flexhorizon.models.envelopes import envelope
@@ -65,31 +64,13 @@ class PlanPayload(PlanDocument, Stamped):
     price_estimated: list[bool]
 
 
-class JobPayload(BaseModel):
-    id: str
-    state: JobState
-    start: str | None = None
-    end: str | None = None
-    mode: int | None = None
-    power_kw: float | None = None
-    reason: str | None = None
-
-
 def encode(payload: BaseModel) -> bytes:
-    """JSON. Absent optional values are left out, except a job's, whose keys are always there."""
-    return payload.model_dump_json(exclude_none=not isinstance(payload, JobPayload)).encode()
+    """JSON, without the optional values that are absent."""
+    return payload.model_dump_json(exclude_none=True).encode()
 
 
 def status_payload(status: Status) -> StatusPayload:
     return StatusPayload(state=status.state, reasons=[reason.text for reason in status.reasons])
-
-
-def job_payload(entry: Entry) -> JobPayload:
-    payload = JobPayload(id=entry.job.id, state=entry.state, reason=entry.reason)
-    if run := entry.job.run:
-        payload.start, payload.end = words.utc(run.start), words.utc(run.end)
-        payload.mode, payload.power_kw = run.mode, run.power_kw
-    return payload
 
 
 def bulletin_payloads(site: Site, bulletin: Bulletin) -> Iterator[tuple[str, BaseModel]]:

@@ -16,6 +16,10 @@ class Kind(StrEnum):
     POWER = "power"
     ENERGY = "energy"
     LEVEL = "level"
+    RATIO = "ratio"
+    EMISSIONS = "emissions"
+    TEMPERATURE = "temperature"
+    IRRADIANCE = "irradiance"
 
     @property
     def sent_as(self) -> q.Dimension:
@@ -28,7 +32,7 @@ class Kind(StrEnum):
 
     @property
     def looks_ahead(self) -> bool:
-        return self in (Kind.PRICE, Kind.FORECAST)
+        return self not in (Kind.POWER, Kind.ENERGY, Kind.LEVEL)
 
 
 _DIMENSIONS = {
@@ -37,13 +41,17 @@ _DIMENSIONS = {
     Kind.POWER: q.POWER,
     Kind.ENERGY: q.ENERGY,
     Kind.LEVEL: q.ENERGY,
+    Kind.RATIO: q.RATIO,
+    Kind.EMISSIONS: q.EMISSIONS,
+    Kind.TEMPERATURE: q.TEMPERATURE,
+    Kind.IRRADIANCE: q.IRRADIANCE,
 }
 
 
 class FeedSpec(Block):
     kind: Kind = Field(description="What the values are.")
     topic: str | None = Field(None, description="The MQTT topic that they arrive on.")
-    unit: str = Field(description="Their unit, such as MW or EUR/MWh.")
+    unit: str = Field("1", description="Their unit, such as MW or EUR/MWh.")
     scale: float = Field(1.0, description="A factor on every value.")
     format: Literal["default"] = Field("default", description="The form of the payload.")
     max_age_s: Seconds | None = Field(

@@ -29,6 +29,8 @@ money = [money]
 cent = 0.01 money = ct = c = p = øre = öre = ore = pence
 gram = [mass] = g
 tonne = 1e6 gram = t
+celsius = [temperature] = degC = C
+square_metre = [area] = sqm
 """
 _NUMBER = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*", re.DOTALL)
 _UNIT = re.compile(r"(?:[^\W\d]+|%)?(?:\s*/\s*[^\W\d]+){0,2}")
@@ -83,7 +85,15 @@ RATE = Dimension("a share per time", "1/h", "0.01 %/h")
 RATIO = Dimension("a plain number", "1", "0.9")
 YEARLY_PRICE = Dimension("a yearly price", "money/kWh/a", "106 EUR/MWh/a")
 YEARLY_COST = Dimension("a yearly cost", "money/a", "8000 EUR/a")
-_DIMENSIONS = (POWER, ENERGY, DURATION, PRICE, RATE, RATIO, YEARLY_PRICE, YEARLY_COST)
+MONEY = Dimension("an amount of money", "money", "80 EUR")
+POWER_PRICE = Dimension("a price of power", "money/kW", "9 EUR/kW")
+RAMP = Dimension("a power per time", "kW/h", "2 MW/h")
+EMISSIONS = Dimension("an emission factor", "kg/kWh", "200 kg/MWh")
+EMISSION_PRICE = Dimension("a price of emissions", "money/kg", "80 EUR/t")
+TEMPERATURE = Dimension("a temperature", "degC", "5 degC")
+IRRADIANCE = Dimension("an irradiance", "kW/sqm", "800 W/m2")
+AREA = Dimension("an area", "sqm", "4000 m2")
+_DIMENSIONS = [value for value in globals().values() if isinstance(value, Dimension)]
 
 
 def currency_in(unit: str) -> str | None:
@@ -102,7 +112,7 @@ def starts_with_number(text: Any) -> bool:
 
 @lru_cache(maxsize=1024)
 def _convert(unit: str, target: str) -> float | None:
-    unit = unit.strip()
+    unit = re.sub(r"\bm(2|²|\^2)$", "sqm", unit.strip()).replace("°C", "degC")
     if currency_in(unit):
         unit = _CURRENCY.sub("money", unit)
     if unit != "1" and (len(unit) > 40 or not _UNIT.fullmatch(unit)):

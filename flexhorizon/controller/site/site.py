@@ -11,10 +11,9 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import Field, field_validator, model_validator
 
 from flexhorizon.controller.site import quantities as q
-from flexhorizon.controller.site.feeds import FeedSpec
+from flexhorizon.controller.site.connections import Connections
 from flexhorizon.controller.site.fields import (
     Block,
-    FeedName,
     FromFeed,
     Name,
     Place,
@@ -22,6 +21,7 @@ from flexhorizon.controller.site.fields import (
     Seconds,
     fault_at,
 )
+from flexhorizon.controller.site.jobs import JobsSpec
 from flexhorizon.controller.site.loads import CategorySpec, DemandSpec, LoadSpec
 from flexhorizon.controller.site.plant import GridSpec, StoreSpec, UnitSpec
 from flexhorizon.controller.site.service import BrokerSpec, HttpSpec, MqttSpec, SolverSpec
@@ -34,14 +34,13 @@ MOST_STEPS = 4032  # Two weeks of five-minute steps.
 AssetSpec = UnitSpec | StoreSpec | DemandSpec | CategorySpec
 
 
-class Site(Block):
+class Site(Connections):
     name: Name = Field(alias="site", description="Names the site in topics and metrics.")
     timezone: str = Field("UTC", description="For daily patterns and files without an offset.")
     currency: str = Field("EUR", pattern="^[A-Z]{3}$", description="That of the first price.")
     step_length_s: Seconds = Field(HOUR_S, alias="step")
     horizon_s: Seconds = Field(2 * DAY_S, alias="horizon")
     cycle_s: Seconds = Field(300.0, alias="cycle")
-    feeds: dict[FeedName, FeedSpec] = Field(default_factory=dict)
     grid: GridSpec | None = None
     units: dict[Name, UnitSpec] = Field(default_factory=dict)
     stores: dict[Name, StoreSpec] = Field(default_factory=dict)
@@ -50,6 +49,7 @@ class Site(Block):
     shortfall_per_kwh: PositivePrice | None = Field(
         None, alias="shortfall_price", description="The cost of unserved load."
     )
+    jobs: JobsSpec = JobsSpec()
     solver: SolverSpec = SolverSpec()
     mqtt: MqttSpec | None = None
     broker: BrokerSpec | None = None
@@ -115,6 +115,7 @@ class Site(Block):
         self._check_names()
         self._check_feeds()
         self._check_nodes()
+        self.check_connections({name: block for block, name, _ in self.assets()})
         if self.mqtt and self.broker:
             raise fault_at(("broker",), "sets up the embedded broker, which an mqtt block replaces")
         return self

@@ -7,14 +7,13 @@ import numpy as np
 
 from flexhorizon.models.arrays import Floats
 from flexhorizon.models.case import GRID, Case
-from flexhorizon.models.jobs import Run
 from flexhorizon.models.milp import Columns, Limits
 from flexhorizon.models.plan import Dispatch
 from flexhorizon.models.plant.categories import add_category, add_unmoved_category
 from flexhorizon.models.plant.demands import add_demand, add_ideal_demand
 from flexhorizon.models.plant.formulation import Formulation
 from flexhorizon.models.plant.grid import add_grid
-from flexhorizon.models.plant.jobs import add_job
+from flexhorizon.models.plant.jobs import add_jobs, largest_job_load_kw, unmoved_job_load_kw
 from flexhorizon.models.plant.stores import add_store
 from flexhorizon.models.plant.units import add_unit
 from flexhorizon.models.pricing import Signal
@@ -33,7 +32,7 @@ def dispatch(
             add_demand(model, demand, demand.baseline_kw, demand.state)
     for category in case.categories:
         add_category(model, category)
-    return _complete(model, case, _job_options(case), limits)
+    return _complete(model, case, limits)
 
 
 def baseline_dispatch(case: Case, valuation: Valuation, limits: Limits) -> Dispatch:
@@ -43,13 +42,10 @@ def baseline_dispatch(case: Case, valuation: Valuation, limits: Limits) -> Dispa
         add_demand(model, demand, demand.baseline_kw, demand.state)
     for category in case.categories:
         add_unmoved_category(model, category)
-    earliest = {name: options[:1] for name, options in _job_options(case).items()}
     # Uncontrolled load knows of no limit, and to price its breaches would inflate the saving.
-    unmoved_kw = case.load_kw(GRID, case.baselines_kw) + sum(
-        max(run.power_kw, 0.0) * (run.mean_kw(case.horizon) > 0) for (run,) in earliest.values()
-    )
+    unmoved_kw = case.load_kw(GRID, case.baselines_kw) + unmoved_job_load_kw(case)
     grid = replace(case.grid, import_limit_kw=max(case.grid.import_limit_kw, unmoved_kw.max()))
-    return _complete(model, replace(case, grid=grid), earliest, limits)
+    return _complete(model, replace(case, grid=grid), limits, unmoved=True)
 
 
 def ideal_dispatch(case: Case, valuation: Valuation, limits: Limits) -> Dispatch:
@@ -62,20 +58,16 @@ def ideal_dispatch(case: Case, valuation: Valuation, limits: Limits) -> Dispatch
             add_demand(model, demand, demand.baseline_kw, demand.state)
     for category in case.categories:
         add_category(model, category)
-    return _complete(model, case, _job_options(case), limits, relaxed=True)
-
-
-def _job_options(case: Case) -> dict[str, list[Run]]:
-    return {job.id: job.options(case.horizon) for job in case.jobs}
+    return _complete(model, case, limits, relaxed=True)
 
 
 def _complete(
     model: Formulation,
     case: Case,
-    job_options: dict[str, list[Run]],
     limits: Limits,
     *,
     relaxed: bool = False,
+    unmoved: bool = False,
 ) -> Dispatch:
     """Add the plant, the grid and the jobs to the loads, and solve."""
     for index, unit in enumerate(case.units):
@@ -83,7 +75,7 @@ def _complete(
     for store in case.stores:
         add_store(model, store)
     connection = add_grid(model, case.grid, _firm_kw(case))
-    choices = {job.id: add_job(model, connection, job, job_options[job.id]) for job in case.jobs}
+    read_runs = add_jobs(model, connection, case, unmoved=unmoved)
 
     solution = model.solve(limits, relaxed=relaxed)
 
@@ -98,7 +90,7 @@ def _complete(
         unserved_kw=read(model.unserved),
         import_kw=solution[connection.import_kw],
         overload_kw=solution[connection.overload_kw],
-        runs={name: choice.run(solution) for name, choice in choices.items()},
+        runs=read_runs(solution),
         accounts=solution.costs,
         bound=solution.bound,
         status=solution.status,
@@ -114,4 +106,4 @@ def _firm_kw(case: Case) -> Floats:
             total += np.abs(demand.baseline_kw) + (
                 demand.response.peak_kw if demand.response else 0
             )
-    return total + sum(max(abs(mode.power_kw) for mode in job.modes) for job in case.jobs)
+    return total + largest_job_load_kw(case)

@@ -1,10 +1,12 @@
 """Jobs, with one binary for each mode and start (Barth et al., 3 to 8 and 16)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from flexhorizon.models.case import GRID
+from flexhorizon.models.arrays import Floats
+from flexhorizon.models.case import GRID, Case
 from flexhorizon.models.horizon import DAY_S, HOUR_S
 from flexhorizon.models.jobs import Job, Run
 from flexhorizon.models.milp import Columns, Solution
@@ -25,7 +27,32 @@ class Choice:
         return self.options[int(solution[self.chosen].argmax())]
 
 
-def add_job(model: Formulation, connection: Connection, job: Job, options: list[Run]) -> Choice:
+def add_jobs(
+    model: Formulation, connection: Connection, case: Case, *, unmoved: bool
+) -> Callable[[Solution], dict[str, Run]]:
+    """Add all jobs, and return what reads their runs. `unmoved` ones start as early as they can."""
+    choices = {
+        job.id: _add_job(
+            model, connection, job, job.options(case.horizon)[: 1 if unmoved else None]
+        )
+        for job in case.workload.jobs
+    }
+    return lambda solution: {name: choice.run(solution) for name, choice in choices.items()}
+
+
+def largest_job_load_kw(case: Case) -> float:
+    """The most that all jobs together can draw or feed in."""
+    return sum(max(abs(mode.power_kw) for mode in job.modes) for job in case.workload.jobs)
+
+
+def unmoved_job_load_kw(case: Case) -> Floats:
+    """The jobs' peak in each step if each starts as early as it can."""
+    runs = [job.options(case.horizon)[0] for job in case.workload.jobs]
+    peaks_kw = (max(run.power_kw, 0.0) * (run.mean_kw(case.horizon) > 0) for run in runs)
+    return sum(peaks_kw, start=case.horizon.constant(0.0))
+
+
+def _add_job(model: Formulation, connection: Connection, job: Job, options: list[Run]) -> Choice:
     chosen = model.add_binaries(len(options))
     model.add_terms(model.add_rows(1, equals=1.0), chosen)
 

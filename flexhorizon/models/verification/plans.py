@@ -1,8 +1,4 @@
-"""Check a plan against its case.
-
-Nothing here is shared with the formulation. Quantities are worked out again from the powers and
-penalties alone, by other methods, so that one mistake cannot pass both.
-"""
+"""The assets of a plan, and its balances."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -12,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from flexhorizon.models.arrays import Floats, compiled
 from flexhorizon.models.case import GRID, Case, Category, Demand, Store
-from flexhorizon.models.jobs import Job
 from flexhorizon.models.plan import Dispatch
 from flexhorizon.models.pricing import Signal
 from flexhorizon.models.series import Series
+from flexhorizon.models.verification.jobs import job_faults, job_load_kw
 
 ABSOLUTE = 1e-3  # A watt or a watt-hour.
 RELATIVE = 1e-6  # The solver's own tolerance, with room to spare.
@@ -40,8 +36,7 @@ def _faults(case: Case, plan: Dispatch, signals: Mapping[str, Signal]) -> Iterat
         yield from _demand_faults(case, plan, demand, signals.get(demand.name))
     for category in case.categories:
         yield from _category_faults(case, plan, category)
-    for job in case.jobs:
-        yield from _job_faults(case, plan, job)
+    yield from job_faults(case, plan)
     yield from _balance_faults(case, plan)
 
 
@@ -142,23 +137,8 @@ def _category_faults(case: Case, plan: Dispatch, category: Category) -> Iterator
     )
 
 
-def _job_faults(case: Case, plan: Dispatch, job: Job) -> Iterator[str]:
-    run = plan.runs.get(job.id)
-    if not run:
-        yield f"job {job.id}: not scheduled"
-    elif job.pinned:
-        if run != job.run:
-            yield f"job {job.id}: moved after its start"
-    elif run.start < max(job.release, case.horizon.start) or run.end > job.deadline + 1e-3:
-        yield f"job {job.id}: outside its window"
-    else:
-        mode = job.modes[run.mode]
-        if abs(run.end - run.start - mode.duration_s) > 1e-3 or run.power_kw != mode.power_kw:
-            yield f"job {job.id}: not as its mode says"
-
-
 def _balance_faults(case: Case, plan: Dispatch) -> Iterator[str]:
-    edges, grid = case.horizon.edges, case.grid
+    grid = case.grid
     made_kw = {node: np.zeros(case.horizon.steps) for node in case.nodes}
     used_kw = {node: np.zeros(case.horizon.steps) for node in case.nodes}
     made_kw[GRID] += plan.import_kw
@@ -170,9 +150,7 @@ def _balance_faults(case: Case, plan: Dispatch) -> Iterator[str]:
             used_kw[asset.node] += plan.power_kw[asset.name]
     for demand in case.demands:
         made_kw[demand.node] += plan.unserved_kw.get(demand.name, 0.0)
-    for run in plan.runs.values():
-        seconds = np.minimum(edges[1:], run.end) - np.maximum(edges[:-1], run.start)
-        used_kw[GRID] += run.power_kw * np.maximum(seconds, 0) / np.diff(edges)
+    used_kw[GRID] += job_load_kw(case, plan)
     for node in case.nodes:
         yield from _equal(f"{node}: supply", made_kw[node], used_kw[node])
     lowest, highest = -grid.export_limit_kw, grid.import_limit_kw

@@ -1,0 +1,5 @@
+"""The commands for job problems."""
+
+import typer
+
+commands = typer.Typer()
