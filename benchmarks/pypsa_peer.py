@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from flexhorizon.models.case import GRID, Case
+from flexhorizon.models.case import GRID, Case, Unit
 
 
 def solve_with_pypsa(case: Case, gap: float = 1e-6) -> float:
@@ -24,6 +24,7 @@ def solve_with_pypsa(case: Case, gap: float = 1e-6) -> float:
             p_nom=size_kw,
             p_max_pu=unit.available_kw / size_kw,
             marginal_cost=unit.cost_per_kwh - unit.power_per_heat * price,
+            **_operating_rules(case, unit),
         )
     for store in case.stores:
         network.add(
@@ -41,3 +42,24 @@ def solve_with_pypsa(case: Case, gap: float = 1e-6) -> float:
     )
     assert status[0] == "ok", status
     return float(network.objective)
+
+
+def _operating_rules(case: Case, unit: Unit) -> dict[str, object]:
+    """For a unit that has long been off."""
+    if not (rules := unit.commitment):
+        return {}
+    size_kw, step_s = unit.available_kw.max(), case.horizon.step_s
+    settings = {
+        "committable": True,
+        "p_min_pu": rules.min_kw / size_kw,
+        "start_up_cost": rules.start_cost,
+        "min_up_time": round(rules.min_up_s / step_s),
+        "min_down_time": round(rules.min_down_s / step_s),
+        "up_time_before": 0,
+        "down_time_before": 1000,
+    }
+    if (ramp := unit.ramp_kw_per_h * case.horizon.step_h / size_kw) < 1:
+        switching = max(ramp, rules.min_kw / size_kw)
+        settings |= {"ramp_limit_up": ramp, "ramp_limit_down": ramp}
+        settings |= {"ramp_limit_start_up": switching, "ramp_limit_shut_down": switching}
+    return settings

@@ -1,7 +1,21 @@
 """Live price signals and dispatch for district heating plants and aggregator fleets.
 
-The public surface is the command line, the site file, the MQTT topics and the metrics. The
-packages below this one are internal.
+The names in `__all__` are the whole public Python API. The packages below this one are internal.
 """
 
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from flexhorizon.models.custom import ResponseModel, optimal_signal
+
+__all__ = ["ResponseModel", "optimal_signal"]
 __version__ = "0.1.0"
+
+
+def __getattr__(name: str) -> Any:
+    """Load the mathematics only when it is asked for, so that the command line starts quickly."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from flexhorizon.models import custom
+
+    return getattr(custom, name)

@@ -7,13 +7,16 @@ from pydantic import BaseModel, Field
 
 from flexhorizon.controller import words
 from flexhorizon.controller.status import shortfalls
+from flexhorizon.controller.timeline import KWH_PER_MWH
 from flexhorizon.models.arrays import Floats
+from flexhorizon.models.assets import GRID, HEAT
 from flexhorizon.models.case import Case
 from flexhorizon.models.envelopes import Envelope
 from flexhorizon.models.horizon import Horizon
-from flexhorizon.models.plan import Plan
+from flexhorizon.models.objectives import emissions_kg, peaking_kw
+from flexhorizon.models.plan import Dispatch, Plan
 
-KWH_PER_MWH = 1000
+__all__ = ["KWH_PER_MWH"]
 
 
 class RunDocument(BaseModel):
@@ -22,6 +25,12 @@ class RunDocument(BaseModel):
     end: str
     mode: int
     power_kw: float
+
+
+class BillDocument(BaseModel):
+    price_per_mwh: list[float]
+    amount: float
+    flat_amount: float = Field(description="For the same energy at the flat price.")
 
 
 class PlanDocument(BaseModel):
@@ -33,6 +42,7 @@ class PlanDocument(BaseModel):
     baseline_cost: float = Field(description="The same plant with no load moved.")
     bound: float = Field(description="No plan costs less.")
     costs: dict[str, float] = Field(description="The parts of `cost`.")
+    gap: float = Field(description="How far from the best it may be, as a share of its objective.")
     solver_status: str
     solver_gap: float
     price_per_mwh: list[float]
@@ -44,6 +54,12 @@ class PlanDocument(BaseModel):
     energy_kwh: dict[str, list[float]] = Field(description="Of categories, at each step's end.")
     curtailed_kw: dict[str, list[float]]
     unserved_kw: dict[str, list[float]] = Field(description="Only of loads that fall short.")
+    running: dict[str, list[bool]] = Field(description="Of units with a minimum load.")
+    bills: dict[str, BillDocument]
+    emissions_kg: float
+    baseline_emissions_kg: float
+    peak_kw: dict[str, float] = Field(description="Of the heat made, and of the import.")
+    baseline_peak_kw: dict[str, float]
     shortfalls: list[str]
     jobs: list[RunDocument]
 
@@ -79,6 +95,7 @@ def plan_document(case: Case, plan: Plan, currency: str) -> PlanDocument:
         baseline_cost=round(plan.baseline_cost, 6),
         bound=round(plan.bound, 6),
         costs={account: round(amount, 6) + 0.0 for account, amount in dispatch.costs.items()},
+        gap=round(plan.gap, 9),
         solver_status=dispatch.status,
         solver_gap=dispatch.gap,
         price_per_mwh=numbers(case.grid.price_per_kwh * KWH_PER_MWH),
@@ -90,6 +107,19 @@ def plan_document(case: Case, plan: Plan, currency: str) -> PlanDocument:
         energy_kwh=_each(dispatch.charge_kwh),
         curtailed_kw=_each(dispatch.curtailed_kw),
         unserved_kw=_each({n: kw for n, kw in dispatch.unserved_kw.items() if kw.max() > 1e-6}),
+        running={name: states.tolist() for name, states in dispatch.running.items()},
+        bills={
+            name: BillDocument(
+                price_per_mwh=numbers(bill.prices_per_kwh * KWH_PER_MWH),
+                amount=round(bill.amount, 6),
+                flat_amount=round(bill.flat_amount, 6),
+            )
+            for name, bill in plan.bills.items()
+        },
+        emissions_kg=round(emissions_kg(case, dispatch), 6),
+        baseline_emissions_kg=round(emissions_kg(case, plan.baseline), 6),
+        peak_kw=_peaks_kw(case, dispatch),
+        baseline_peak_kw=_peaks_kw(case, plan.baseline),
         shortfalls=[reason.text for reason in shortfalls(case, dispatch)],
         jobs=[
             RunDocument(
@@ -110,3 +140,7 @@ def envelope_document(envelope: Envelope) -> EnvelopeDocument:
 
 def _each(arrays: Mapping[str, Floats]) -> dict[str, list[float]]:
     return {name: numbers(values) for name, values in arrays.items()}
+
+
+def _peaks_kw(case: Case, plan: Dispatch) -> dict[str, float]:
+    return {of: round(float(peaking_kw(case, of, plan).max()), 6) + 0.0 for of in (HEAT, GRID)}

@@ -8,7 +8,7 @@ import typer
 
 from flexhorizon import __version__
 from flexhorizon.adapters.logs import configure_logging
-from flexhorizon.cli import inspection_commands, scheduling_commands
+from flexhorizon.cli import inspection_commands, planning_commands, scheduling_commands
 from flexhorizon.cli.options import From, Json, SeriesOptions, SiteFile, To
 from flexhorizon.errors import InputError, NoAnswerError
 
@@ -78,33 +78,6 @@ def check(site: SiteFile, as_json: Json = False) -> None:
     check_site(site, as_json)
 
 
-@app.command()
-def plan(
-    site: SiteFile,
-    series: SeriesOptions = None,
-    start: From = None,
-    end: To = None,
-    as_json: Json = False,
-) -> None:
-    """Make one plan over a whole period, with foresight."""
-    from flexhorizon.cli.plan import plan_period
-
-    plan_period(site, series or [], start, end, as_json)
-
-
-@app.command()
-def envelope(
-    site: SiteFile,
-    series: SeriesOptions = None,
-    start: From = None,
-    end: To = None,
-    as_json: Json = False,
-) -> None:
-    """Show how far each category's load can move."""
-    from flexhorizon.cli.envelope import show_envelopes
-
-    show_envelopes(site, series or [], start, end, as_json)
-
-
+app.add_typer(planning_commands.commands)
 app.add_typer(scheduling_commands.commands)
 app.add_typer(inspection_commands.commands)

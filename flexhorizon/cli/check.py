@@ -13,11 +13,13 @@ from flexhorizon.controller.site.fields import FromFeed, Varying
 from flexhorizon.controller.site.loads import CategorySpec, DemandSpec
 from flexhorizon.controller.site.plant import StoreSpec, UnitSpec
 from flexhorizon.controller.site.site import AssetSpec
+from flexhorizon.models.assets import HEAT
 
 
 def check_site(path: Path, as_json: bool) -> None:
     site = load_site(path)
     assets = {name: _describe(site, spec) for _, name, spec in site.assets()}
+    assets |= {name: f"pipe from {p.source} to {p.target}" for name, p in site.pipes.items()}
     warnings = _warnings(site)
     if as_json:
         document = {"site": site.name, "currency": site.currency, "feeds": list(site.feeds)}
@@ -49,6 +51,10 @@ def _describe(site: Site, spec: AssetSpec) -> str:
             parts = [f"unit of {power(spec.heat_kw)} at {price(spec.cost_per_kwh)}"]
             if isinstance(ratio, float) and ratio:
                 parts.append(f"{'makes' if ratio > 0 else 'uses'} {abs(ratio):g} kW of power a kW")
+            if spec.cop:
+                parts.append("a heat pump")
+            if rules := spec.commitment:
+                parts.append(f"at least {power(rules.min_kw)} while on")
             if spec.available_kw != math.inf:
                 parts.append(f"limited by {power(spec.available_kw)}")
         case StoreSpec(capacity_kwh=size):
@@ -67,7 +73,7 @@ def _describe(site: Site, spec: AssetSpec) -> str:
             parts.append(f"moves by up to {spec.window_h:g} h")
             if spec.curtail_per_kwh is not None:
                 parts.append(f"curtailed at {price(spec.curtail_per_kwh)}")
-    return ", ".join(parts)
+    return ", ".join(parts) + ("" if spec.node == HEAT else f"; on {spec.node}")
 
 
 def _warnings(site: Site) -> list[str]:

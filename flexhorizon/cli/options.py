@@ -16,3 +16,5 @@ From = Annotated[
 ]
 To = Annotated[str | None, typer.Option("--to", metavar="TIME", help="The end, exclusive.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+Html = Annotated[Path | None, typer.Option(metavar="FILE", help="Write a report with charts.")]
+Csv = Annotated[Path | None, typer.Option(metavar="FILE", help="Write the numbers.")]

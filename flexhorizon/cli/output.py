@@ -1,17 +1,59 @@
-"""Readable summaries on standard output."""
+"""Results: as a summary or as JSON on standard output, and as files."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from flexhorizon.adapters.reports.charts import Chart
+from flexhorizon.adapters.reports.report import Report, write_csv, write_html
 from flexhorizon.controller import words
 from flexhorizon.models.horizon import Horizon
 
 
+@dataclass(frozen=True)
+class Output:
+    """Where a command's result should go."""
+
+    as_json: bool = False
+    html: Path | None = None
+    csv: Path | None = None
+
+    def deliver(
+        self,
+        document: str,
+        report: Report,
+        charts: Callable[[], Iterable[Chart]],
+        columns: Callable[[], Mapping[str, Any]],
+    ) -> None:
+        """Print first, so that a file that cannot be written does not cost the result."""
+        if self.as_json:
+            say(document)
+        else:
+            show_report(report)
+        if self.csv:
+            write_csv(self.csv, columns())
+        if self.html:
+            write_html(self.html, report, list(charts()))
+
+
 def say(text: str = "") -> None:
     print(text, flush=True)
+
+
+def show_report(report: Report) -> None:
+    say(f"{report.title}: {report.subtitle}")
+    width = max(map(len, report.figures), default=0)
+    for index, (name, value) in enumerate(report.figures.items()):
+        say(f"{'' if index else chr(10)}{name:<{width}}  {value}")
+    for table in report.tables:
+        show_table(table.headings, table.rows)
+    for note in report.notes:
+        say(f"\n{note}")
 
 
 def show_table(

@@ -1,60 +1,116 @@
-"""flexhorizon plan"""
+"""flexhorizon plan, and flexhorizon size"""
 
+import json
 import logging
-import math
-from pathlib import Path
+from dataclasses import replace
+from typing import Any
 
-from flexhorizon.adapters.documents import plan_document
-from flexhorizon.adapters.files.site_file import load_site
-from flexhorizon.cli.inputs import load_series, period
-from flexhorizon.cli.output import describe_period, money, saving, say, show_table
+from flexhorizon.adapters.documents import plan_document, times
+from flexhorizon.adapters.reports.report import Report, Table
+from flexhorizon.adapters.reports.site_charts import site_charts
+from flexhorizon.cli.offline import Recording, Request, solving
+from flexhorizon.cli.output import Output, describe_period, money, saving
 from flexhorizon.controller import words
-from flexhorizon.controller.foresight import Foresight
+from flexhorizon.controller.cases import with_candidates
 from flexhorizon.controller.site import Site
-from flexhorizon.errors import NoAnswerError
+from flexhorizon.controller.timeline import plan_timeline
+from flexhorizon.errors import InputError
 from flexhorizon.models.case import Case
-from flexhorizon.models.milp import Limits, NoSolutionError
+from flexhorizon.models.objectives import emissions_kg, peaking_kw
 from flexhorizon.models.plan import Plan
 from flexhorizon.models.planner import make_plan
-from flexhorizon.models.verification import FaultyPlanError
+from flexhorizon.models.sizing import size_stores
 
 log = logging.getLogger(__name__)
 
 
-def plan_period(
-    path: Path, series: list[str], start: str | None, end: str | None, as_json: bool
+def plan_period(request: Request, split: int, time_limit_s: float | None, output: Output) -> None:
+    recording = Recording(request)
+    site, case, limits = recording.site, recording.case(), recording.limits(time_limit_s)
+    if unbuilt := [name for name, store in site.stores.items() if store.invest]:
+        log.warning("left out, as they are yet to be sized: %s", ", ".join(unbuilt))
+    with solving(request.path):
+        plan = make_plan(replace(case, pricing_pieces=split), limits)
+        loss = plan.cost - make_plan(case, limits).cost if split > 1 else None
+    figures = {
+        "baseline": money(plan.baseline_cost, site.currency),
+        "plan": money(plan.cost, site.currency),
+        "saving": saving(plan.baseline_cost - plan.cost, plan.baseline_cost, site.currency),
+        "lower bound": money(plan.bound, site.currency),
+    }
+    if loss is not None:
+        figures[f"lost by splitting in {split}"] = saving(loss, plan.cost, site.currency)
+    deliver_plan(site, case, plan, figures, {} if loss is None else {"split_loss": loss}, output)
+
+
+def size_site(request: Request, time_limit_s: float | None, output: Output) -> None:
+    recording = Recording(request)
+    site, currency = recording.site, recording.site.currency
+    if not any(store.invest for store in site.stores.values()):
+        raise InputError(f"{request.path}: stores: none has an invest block, so none can be sized")
+    with solving(request.path):
+        sizing = size_stores(
+            with_candidates(site, recording.case()), recording.limits(time_limit_s)
+        )
+    baseline_cost = sizing.without.baseline_cost
+    figures = {
+        f"{name} capacity": words.energy(kwh) for name, kwh in sizing.capacity_kwh.items()
+    } | {
+        "baseline": money(baseline_cost, currency),
+        "with investment": money(sizing.cost, currency),
+        "investment in this period": money(sizing.investment, currency),
+        "saving": saving(baseline_cost - sizing.cost, baseline_cost, currency),
+    }
+    totals = {
+        "capacity_kwh": {name: round(kwh, 3) for name, kwh in sizing.capacity_kwh.items()},
+        "cost": round(sizing.cost, 6),
+        "costs": sizing.plan.dispatch.costs | {"investment": sizing.investment},
+        "bound": round(sizing.plan.bound + sizing.investment, 6),
+        "baseline_cost": round(baseline_cost, 6),
+        "cost_without_investment": round(sizing.without.cost, 6),
+    }
+    deliver_plan(site, sizing.built, sizing.plan, figures, totals, output)
+
+
+def deliver_plan(
+    site: Site,
+    case: Case,
+    plan: Plan,
+    figures: dict[str, str],
+    extra: dict[str, Any],
+    output: Output,
 ) -> None:
-    site = load_site(path)
-    case = Foresight(site, load_series(site, series)).case(*period(start, end, site.zone))
-    if unbuilt := [name for name, store in site.stores.items() if not store.capacity_kwh]:
-        log.warning("left out, as they have no capacity yet: %s", ", ".join(unbuilt))
-    try:
-        plan = make_plan(case, Limits(math.inf, site.solver.gap))
-    except (NoSolutionError, FaultyPlanError) as error:
-        raise NoAnswerError(f"{path}: no plan: {error}") from None
-    document = plan_document(case, plan, site.currency)
+    document, timeline = plan_document(case, plan, site.currency), plan_timeline(case, plan)
     for text in document.shortfalls:
         log.warning("%s", text)
-    if as_json:
-        say(document.model_dump_json())
-    else:
-        _summarise(site, case, plan)
+    tables = [_asset_table(site, case, plan), _effects_table(site, case, plan)]
+    output.deliver(
+        json.dumps(document.model_dump() | extra),
+        Report(site.name, describe_period(case.horizon), figures, tables, document.shortfalls),
+        lambda: site_charts(site, timeline),
+        lambda: {"time": times(case.horizon)} | timeline.columns(case.horizon.edges),
+    )
 
 
-def _summarise(site: Site, case: Case, plan: Plan) -> None:
-    currency, hours = site.currency, case.horizon.hours
-    say(f"{site.name}: {describe_period(case.horizon)}\n")
-    say(f"baseline  {money(plan.baseline_cost, currency)}")
-    say(f"plan      {money(plan.cost, currency)}")
-    say(f"saving    {saving(plan.baseline_cost - plan.cost, plan.baseline_cost, currency)}")
-    say(f"bound     {money(plan.bound, currency)} (no plan costs less)")
-    rows = []
+def _asset_table(site: Site, case: Case, plan: Plan) -> Table:
+    hours, rows = case.horizon.hours, []
     for name, power_kw in plan.dispatch.power_kw.items():
         extra_kw = power_kw - case.baselines_kw.get(name, 0.0)
-        moved = "" if name in site.units else words.energy(float(extra_kw.clip(0) @ hours))
+        moves = name in site.loads or name in site.stores
+        moved = words.energy(float(extra_kw.clip(0) @ hours)) if moves else ""
         total = "" if name in site.stores else words.energy(float(power_kw @ hours))
-        unserved_kw = plan.dispatch.unserved_kw.get(name)
-        short_kwh = 0.0 if unserved_kw is None else float(unserved_kw @ hours)
-        short = words.energy(short_kwh) if short_kwh > 1e-3 else ""
-        rows.append((name, total, words.power(float(power_kw.max())), moved, short))
-    show_table(("asset", "energy", "peak", "moved", "unserved"), rows)
+        rows.append((name, total, words.power(float(power_kw.max())), moved))
+    return Table("Assets", ("asset", "energy", "peak", "moved"), rows)
+
+
+def _effects_table(site: Site, case: Case, plan: Plan) -> Table:
+    both, rows = (plan.baseline, plan.dispatch), []
+    if any(kilograms := [emissions_kg(case, one) for one in both]):
+        rows.append(("emissions", *(f"{kg / 1000:,.3f} t" for kg in kilograms)))
+    for peak in case.peaks:
+        peaks_kw = (float(peaking_kw(case, peak.of, one).max()) for one in both)
+        rows.append((f"{peak.of} peak", *map(words.power, peaks_kw)))
+    for name, bill in plan.bills.items():
+        amounts = (money(amount, site.currency) for amount in (bill.flat_amount, bill.amount))
+        rows.append((f"bill of {name}, flat and on the tariff", *amounts))
+    return Table("Effects", ("", "baseline", "plan"), rows)

@@ -23,6 +23,7 @@ class Bulletin:
     cycle: int
     snapshot: Snapshot
     plan: Plan
+    firm_until: dict[str, float]  # For each demand that gets a signal.
     seconds: dict[str, float]  # By stage.
 
     @property
@@ -66,9 +67,10 @@ class Controller:
             self.memory.jobs.advance(now)
         reasons = [*snapshot.reasons, *shortfalls(snapshot.case, plan.dispatch)]
         self.status = Status.of(reasons, running=True)
-        self.bulletin = Bulletin(
-            self.memory.cycle, snapshot, plan, {**watch.seconds, **plan.seconds}
-        )
+        signalled = plan.signals if snapshot.has_prices else {}
+        firm_until = {name: self.memory.responses[name].announced_until for name in signalled}
+        seconds = {**watch.seconds, **plan.seconds}
+        self.bulletin = Bulletin(self.memory.cycle, snapshot, plan, firm_until, seconds)
         return self.bulletin
 
     def give_up(self, why: str, reasons: list[Reason] | None = None) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from flexhorizon.controller import words
-from flexhorizon.controller.cases import build_case
+from flexhorizon.controller.cases import build_case, with_objective
 from flexhorizon.controller.site import Site
 from flexhorizon.controller.site.feeds import FeedSpec, Kind
 from flexhorizon.controller.site.fields import FromFeed
@@ -33,13 +33,11 @@ class Foresight:
 
     def case(self, start: float | None = None, end: float | None = None) -> Case:
         """The site over the period that all series cover, or a part of it. Nothing lies beyond."""
-        needed = [
-            use.feed
-            for place, use in self.site.feed_uses()
-            if place[-1] not in ("meter", "baseline")
-        ]
+        optional = ("meter", "baseline", "availability")
+        needed = [use.feed for place, use in self.site.feed_uses() if place[-1] not in optional]
         horizon = self._period([*needed, *map(self._baseline_feed, self.site.loads)], start, end)
-        return build_case(self._with_metered_levels(horizon), horizon, _Period(self, horizon))
+        case = build_case(self._with_metered_levels(horizon), horizon, _Period(self, horizon))
+        return with_objective(self.site, case)
 
     def envelopes(
         self, start: float | None = None, end: float | None = None
@@ -106,13 +104,17 @@ class _Period:
     def __init__(self, foresight: Foresight, horizon: Horizon) -> None:
         self._foresight, self._horizon = foresight, horizon
 
-    def feed(self, name: str, edges: Floats) -> Floats:
-        inside = _without_gaps(name, self._foresight.series[name], self._horizon)
-        return np.nan_to_num(Series(self._horizon.edges, inside).means(edges))
+    def feed(self, name: str, edges: Floats, default: float | None = None) -> Floats:
+        series = self._foresight.series.get(name, Series())
+        if default is not None:
+            return np.nan_to_num(series.means(edges), nan=default)
+        inside = Series(self._horizon.edges, without_gaps(name, series, self._horizon))
+        return series.updated(inside).means(edges)
 
     def baseline_kw(self, load: str, edges: Floats) -> Floats:
-        site = self._foresight.site
-        load_kw = self.feed(self._foresight._baseline_feed(load), edges)
+        site, inside = self._foresight.site, self._horizon.edges
+        recorded = Series(inside, self.feed(self._foresight._baseline_feed(load), inside))
+        load_kw = np.nan_to_num(recorded.means(edges))
         may_export = load in site.demands and site.demands[load].node == GRID
         if not may_export and (negative := int((load_kw < 0).sum())):
             log.warning("%s: %d steps of negative load are taken as zero", load, negative)
@@ -128,7 +130,7 @@ def _converted(spec: FeedSpec, series: Series) -> Series:
     return counter_power(times, counts, math.inf).scaled(spec.factor)
 
 
-def _without_gaps(name: str, series: Series, horizon: Horizon) -> Floats:
+def without_gaps(name: str, series: Series, horizon: Horizon) -> Floats:
     """A feed's mean in each step. Short gaps are interpolated, and reported."""
     values, starts = series.means(horizon.edges), horizon.step_starts
     missing = np.isnan(values)

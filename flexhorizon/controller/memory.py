@@ -1,11 +1,16 @@
 """All that a site's controller knows and has promised."""
 
-from flexhorizon.controller.cases import store_of
+from flexhorizon.controller.cases import peak_periods, store_of
 from flexhorizon.controller.feeds import Feed, Meter, open_feed
 from flexhorizon.controller.jobs import JobBook
-from flexhorizon.controller.ledgers import CategoryLedger, ResponseLedger, StoreLedger
+from flexhorizon.controller.ledgers.bills import BillLedger
+from flexhorizon.controller.ledgers.loads import CategoryLedger, ResponseLedger
+from flexhorizon.controller.ledgers.plant import PeakLedger, StoreLedger, UnitLedger
 from flexhorizon.controller.site import Site
+from flexhorizon.models.assets import GRID
 from flexhorizon.models.case import Case
+from flexhorizon.models.horizon import HOUR_S
+from flexhorizon.models.objectives import peaking_kw
 from flexhorizon.models.plan import Plan
 from flexhorizon.models.series import Series
 
@@ -17,17 +22,30 @@ class Memory:
         # restarts with no state to remember it by. No site averages ten cycles a second.
         self.cycle = int(now * 10)
         self.feeds: dict[str, Feed] = {name: open_feed(site, name) for name in site.feeds}
-        self.responses = {name: ResponseLedger() for name, d in site.demands.items() if d.response}
+        self.responses = {
+            name: ResponseLedger() for name, d in site.demands.items() if d.response_model
+        }
+        self.bills = {name: BillLedger() for name, d in site.demands.items() if d.tariff}
         self.categories = {name: CategoryLedger() for name in site.categories}
         self.stores = {name: StoreLedger(store.level_kwh) for name, store in site.stores.items()}
+        self.units = {name: UnitLedger() for name in site.units}
+        self.peaks = {of: PeakLedger() for of in peak_periods(site)}
+        if site.grid and site.grid.peak_charge:
+            self.peaks[GRID].reached_kw = site.grid.peak_charge.reached_kw
         self.jobs = JobBook(site)
 
     def advance(self, now: float) -> None:
         """Bring every ledger up to the present."""
         site, step_s = self.site, self.site.step_s
         for name, demand in site.demands.items():
-            if demand.response:
-                self.responses[name].advance(demand.response.model, now, step_s)
+            if response := demand.response_model:
+                self.responses[name].advance(response, now, step_s)
+            if demand.tariff:
+                metered_kw, flat = (
+                    self.feeds[demand.meter].known(now),
+                    demand.tariff.model.flat_per_kwh,
+                )
+                self.bills[name].advance(metered_kw, flat, now, step_s)
         for name, category in site.categories.items():
             scheduled = self.feeds[category.baseline].known(now) if category.baseline else None
             self.categories[name].advance(
@@ -37,6 +55,14 @@ class Memory:
             meter = self.feeds.get(store.meter or "")
             reading = meter.latest if isinstance(meter, Meter) else None
             self.stores[name].advance(store_of(name, store), reading, now, step_s)
+        for name, unit in site.units.items():
+            least_kw = unit.min_load_kw / 2 or unit.heat_kw / 1000
+            self.units[name].advance(self._measured(unit.meter, now), least_kw, now, step_s)
+        for of, period in peak_periods(site).items():
+            grid = site.grid if of == GRID else None
+            settlement_s = max(round(grid.settlement_s or 0) if grid else 0, step_s)
+            metered_kw = self._measured(grid.meter if grid else None, now)
+            self.peaks[of].advance(metered_kw, now, settlement_s, site.zone, period)
         self.jobs.advance(now)
 
     def record(self, case: Case, plan: Plan, *, signals_sent: bool) -> None:
@@ -44,13 +70,22 @@ class Memory:
         horizon, dispatch = case.horizon, plan.dispatch
         self.cycle += 1
         for name, signal in plan.signals.items() if signals_sent else ():
-            self.responses[name].record(horizon, signal.penalties, case.baselines_kw[name])
+            notice_s = self.site.demands[name].notice_h * HOUR_S
+            self.responses[name].record(
+                horizon, signal.penalties, case.baselines_kw[name], notice_s
+            )
+            if name in plan.bills:
+                self.bills[name].record(horizon, plan.bills[name].prices_per_kwh)
         for name in dispatch.charge_kwh:
             curtailed_kw = dispatch.curtailed_kw.get(name, horizon.constant(0.0))
             load_kw, baseline_kw = dispatch.power_kw[name], case.baselines_kw[name]
             self.categories[name].record(horizon, load_kw, baseline_kw, curtailed_kw)
         for name in dispatch.level_kwh:
             self.stores[name].record(horizon, dispatch.power_kw[name])
+        for unit in case.units:
+            self.units[unit.name].record(horizon, dispatch.power_kw[unit.name])
+        for of, ledger in self.peaks.items():
+            ledger.record(horizon, peaking_kw(case, of, dispatch))
         self.jobs.record(case.workload, dispatch.runs, plan.refusals)
 
     def shift_kw(self, load: str) -> Series:
@@ -58,6 +93,8 @@ class Memory:
         ledger = self.responses.get(load) or self.categories.get(load)
         return ledger.shift_kw if ledger else Series()
 
-    def _measured(self, name: str, now: float) -> Series:
+    def _measured(self, name: str | None, now: float) -> Series:
+        if not name:
+            return Series()
         feed = self.feeds[name]
         return feed.measured() if isinstance(feed, Meter) else feed.known(now)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flexhorizon.controller.ledgers import per_step
+from flexhorizon.controller.ledgers.history import per_step
 from flexhorizon.controller.memory import Memory
 from flexhorizon.models.arrays import Floats
 from flexhorizon.models.case import GRID
@@ -17,7 +17,9 @@ class LiveOutlook:
         self._memory, self._site = memory, memory.site
         self.known = {name: feed.known(now) for name, feed in memory.feeds.items()}
 
-    def feed(self, name: str, edges: Floats) -> Floats:
+    def feed(self, name: str, edges: Floats, default: float | None = None) -> Floats:
+        if default is not None:
+            return np.nan_to_num(self.known[name].means(edges), nan=default)
         return np.nan_to_num(complete(self.known[name], edges, self._site.zone))
 
     def baseline_kw(self, load: str, edges: Floats) -> Floats:

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flexhorizon.controller.cases import build_case
-from flexhorizon.controller.ledgers import per_step
+from flexhorizon.controller import words
+from flexhorizon.controller.cases import build_case, with_objective
+from flexhorizon.controller.ledgers.history import per_step
 from flexhorizon.controller.memory import Memory
 from flexhorizon.controller.outlook import LiveOutlook
 from flexhorizon.controller.site import Site
@@ -14,6 +15,7 @@ from flexhorizon.controller.site.fields import FromFeed
 from flexhorizon.controller.site.site import MOST_STEPS
 from flexhorizon.controller.status import Cause, Reason, strays
 from flexhorizon.models.arrays import Flags
+from flexhorizon.models.assets import Unit
 from flexhorizon.models.case import GRID, Case, Category, Demand, Store
 from flexhorizon.models.horizon import DAY_S, Horizon, step_start
 from flexhorizon.models.jobs import Workload
@@ -35,7 +37,13 @@ def take_snapshot(memory: Memory, now: float) -> Snapshot:
     workload = memory.jobs.to_plan(now)
     horizon = _horizon(site, workload, now)
     idle = _waiting_assets(site, outlook)
-    rest = build_case(site, horizon, outlook)
+    rest = build_case(site, horizon, outlook, rolling=True)
+
+    def unit(rest: Unit) -> Unit:
+        ledger = memory.units[rest.name]
+        issued_kw = ledger.issued_kw.at(horizon.edges[:-1])
+        previous = None if np.isnan(issued_kw[0]) else np.nan_to_num(issued_kw) > 1e-3
+        return replace(rest, state=ledger.state, hold=ledger.hold, previous_running=previous)
 
     def store(rest: Store) -> Store:
         ledger = memory.stores[rest.name]
@@ -45,7 +53,13 @@ def take_snapshot(memory: Memory, now: float) -> Snapshot:
     def demand(rest: Demand) -> Demand:
         if not (ledger := memory.responses.get(rest.name)):
             return rest
-        return replace(rest, state=ledger.state, firm_penalties=ledger.firm_penalties(horizon))
+        firm, tariff = ledger.firm_penalties(horizon), rest.tariff
+        if tariff:
+            bill = memory.bills[rest.name]
+            prices = bill.prices_per_kwh.at(horizon.edges[: len(firm)])
+            firm_prices = tuple(prices[~np.isnan(prices)].tolist())
+            tariff = replace(tariff, firm_per_kwh=firm_prices, refund=bill.refund_within(horizon))
+        return replace(rest, state=ledger.state, firm_penalties=firm, tariff=tariff)
 
     def category(rest: Category) -> Category:
         ledger = memory.categories[rest.name]
@@ -54,18 +68,19 @@ def take_snapshot(memory: Memory, now: float) -> Snapshot:
 
     case = replace(
         rest,
-        units=tuple(unit for unit in rest.units if unit.name not in idle),
+        units=tuple(unit(one) for one in rest.units if one.name not in idle),
         stores=tuple(store(one) for one in rest.stores if one.name not in idle),
         demands=tuple(demand(one) for one in rest.demands if one.name not in idle),
         categories=tuple(category(one) for one in rest.categories if one.name not in idle),
         workload=workload,
-        rolling=True,
+        pipes=rest.pipes if not idle & site.units.keys() else (),
+        peaks=tuple(replace(one, reached_kw=memory.peaks[one.of].reached_kw) for one in rest.peaks),
     )
     price = site.grid.price_per_kwh if site.grid else 0.0
     published = outlook.known[price.feed] if isinstance(price, FromFeed) else None
     return Snapshot(
-        case,
-        [*_feed_reasons(memory, outlook, now), *strays(site, case)],
+        with_objective(site, case),
+        [*_feed_reasons(memory, outlook, now), *strays(site, case), *_unit_reasons(memory)],
         price_estimated=np.isnan(published.means(horizon.edges) if published else horizon.hours),
         has_prices=not published or published.span is not None,
         has_work=bool(workload) or not idle or len(idle) < len(list(site.assets())),
@@ -95,7 +110,9 @@ def _waiting_assets(site: Site, outlook: LiveOutlook) -> set[str]:
 
 def _feed_reasons(memory: Memory, outlook: LiveOutlook, now: float) -> list[Reason]:
     site, reasons = memory.site, []
-    for name in dict.fromkeys(use.feed for _, use in site.feed_uses()):
+    # A feed of outages is silent as long as all is well.
+    expected = (use.feed for place, use in site.feed_uses() if place[-1] != "availability")
+    for name in dict.fromkeys(expected):
         feed = memory.feeds[name]
         if not outlook.known[name].span and not feed.fault(now):
             where = f" on {feed.spec.topic}" if feed.spec.topic else ""
@@ -111,4 +128,22 @@ def _feed_reasons(memory: Memory, outlook: LiveOutlook, now: float) -> list[Reas
                 f"{name}: less than a day of history from feed {spec.meter}; forecasting from that"
             )
             reasons.append(Reason(Cause.SHORT_HISTORY, text))
+    return reasons
+
+
+def _unit_reasons(memory: Memory) -> list[Reason]:
+    reasons = []
+    for name, ledger in memory.units.items():
+        if hold := ledger.hold:
+            how = (
+                f"at {words.power(hold.output_kw)}"
+                if hold.output_kw
+                else "on"
+                if hold.running
+                else "off"
+            )
+            reasons.append(Reason(Cause.HOLD, f"{name}: held {how} until {words.utc(hold.until)}"))
+        if ledger.disobeys and ledger.state:
+            found = "running" if ledger.state.running else "stopped"
+            reasons.append(Reason(Cause.NOT_FOLLOWING, f"{name}: is {found}, against its setpoint"))
     return reasons

@@ -23,15 +23,21 @@ class State(StrEnum):
 
 
 class Cause(StrEnum):
-    """The kinds of reason. All but the first make a running controller degraded."""
+    """The kinds of reason. All but the notes make a running controller degraded."""
 
     SHORT_HISTORY = "short_history"
+    HOLD = "hold"
     FEED_MISSING = "feed_missing"
     FEED_STALE = "feed_stale"
     OUTSIDE_BAND = "outside_band"
     SHORTFALL = "shortfall"
     OVERLOAD = "overload"
+    SURPLUS = "surplus"
+    NOT_FOLLOWING = "not_following"
     NO_PLAN = "no_plan"
+
+
+NOTES = (Cause.SHORT_HISTORY, Cause.HOLD)
 
 
 @dataclass(frozen=True)
@@ -55,7 +61,7 @@ class Status:
 
     @classmethod
     def of(cls, reasons: list[Reason], *, running: bool) -> "Status":
-        degraded = any(reason.cause is not Cause.SHORT_HISTORY for reason in reasons)
+        degraded = any(reason.cause not in NOTES for reason in reasons)
         state = (State.DEGRADED if degraded else State.OK) if running else State.STARTING
         return cls(state, tuple(reasons))
 
@@ -68,6 +74,11 @@ def shortfalls(case: Case, plan: Dispatch) -> list[Reason]:
             first = words.utc(horizon.step_starts[(unserved_kw > 1e-6).argmax()])
             text = f"{name}: shortfall of {words.energy(total_kwh)} from {first} cannot be served"
             reasons.append(Reason(Cause.SHORTFALL, text))
+    for node, surplus_kw in plan.surplus_kw.items():
+        if (total_kwh := float(surplus_kw @ horizon.hours)) > _NOTICEABLE:
+            first = words.utc(horizon.step_starts[(surplus_kw > 1e-6).argmax()])
+            text = f"node {node}: nothing can take {words.energy(total_kwh)} made from {first}"
+            reasons.append(Reason(Cause.SURPLUS, text))
     if (worst_kw := float(plan.overload_kw.max())) > _NOTICEABLE:
         when = words.utc(horizon.step_starts[plan.overload_kw.argmax()])
         text = (

@@ -28,4 +28,4 @@ def compiled(function: _Function) -> _Function:
     """
     import numba
 
-    return cast(_Function, numba.njit(cache=True, error_model="numpy")(function))
+    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))

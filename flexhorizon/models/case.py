@@ -5,48 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
-from flexhorizon.models.arrays import Floats
+from flexhorizon.models.arrays import Floats, Indices
+from flexhorizon.models.assets import GRID, HEAT, Grid, Peak, Pipe, Store, Unit
+from flexhorizon.models.custom import CustomResponse
 from flexhorizon.models.horizon import Horizon
 from flexhorizon.models.jobs import Workload
 from flexhorizon.models.response import NEUTRAL_STATE, Response
 from flexhorizon.models.series import Series
+from flexhorizon.models.tariffs import Tariff
 
-HEAT = "heat"
-GRID = "grid"
-
-
-@dataclass(frozen=True)
-class Grid:
-    price_per_kwh: Floats
-    import_limit_kw: float = np.inf
-    export_limit_kw: float = np.inf
-
-
-@dataclass(frozen=True)
-class Unit:
-    """A source of heat. Each kW of it makes `power_per_heat` kW of electricity, or takes it."""
-
-    name: str
-    available_kw: Floats
-    cost_per_kwh: Floats
-    power_per_heat: Floats
-    node: str = HEAT
-
-
-@dataclass(frozen=True)
-class Store:
-    name: str
-    capacity_kwh: float
-    level_kwh: float = 0.0
-    loss_per_h: float = 0.0
-    charge_limit_kw: float = np.inf
-    discharge_limit_kw: float = np.inf
-    node: str = HEAT
-    previous_kw: Floats | None = None  # In the previous plan.
-
-    def retention(self, hours: Floats) -> Floats:
-        """The share of the level that is left after so many hours."""
-        return np.asarray((1 - self.loss_per_h) ** hours)
+__all__ = ["GRID", "HEAT", "Case", "Category", "Demand", "Grid", "Store", "Unit"]
 
 
 @dataclass(frozen=True)
@@ -55,10 +23,12 @@ class Demand:
 
     name: str
     baseline_kw: Floats
-    response: Response | None = None
+    response: Response | CustomResponse | None = None
     state: float = NEUTRAL_STATE
     firm_penalties: tuple[float, ...] = ()  # Already announced for the first steps.
     node: str = HEAT
+    discomfort_per_kwh_h: float = 0.0  # For energy held above or below the neutral state.
+    tariff: Tariff | None = None
 
 
 @dataclass(frozen=True)
@@ -72,6 +42,7 @@ class Category:
     charge_kwh: float = 0.0
     curtail_per_kwh: float | None = None
     node: str = GRID
+    discomfort_per_kwh_h: float = 0.0
     previous_shift_kw: Floats | None = None  # Load less baseline in the previous plan.
 
     def baseline_kw(self, horizon: Horizon) -> Floats:
@@ -87,14 +58,21 @@ class Case:
     demands: tuple[Demand, ...] = ()
     categories: tuple[Category, ...] = ()
     workload: Workload = field(default_factory=Workload)
+    pipes: tuple[Pipe, ...] = ()
+    peaks: tuple[Peak, ...] = ()
     rolling: bool = False  # Whether time goes on after the horizon, so that spare energy has a use.
     shortfall_per_kwh: float | None = None
+    emissions_per_kg: float = 0.0
+    steering_per_kg: float = 0.0  # An objective's weight, which nobody pays.
+    grid_states: int | None = None  # Of the pricing program; by default they grow with C.
+    pricing_pieces: int = 1
 
     @cached_property
     def nodes(self) -> tuple[str, ...]:
         """The grid, then every node that has an asset."""
         kinds = (self.units, self.stores, self.demands, self.categories)
-        return tuple(dict.fromkeys([GRID, *(asset.node for kind in kinds for asset in kind)]))
+        ends = (node for pipe in self.pipes for node in (pipe.source, pipe.target))
+        return tuple(dict.fromkeys([GRID, *(one.node for kind in kinds for one in kind), *ends]))
 
     @cached_property
     def baselines_kw(self) -> dict[str, Floats]:
@@ -102,6 +80,17 @@ class Case:
         return {demand.name: demand.baseline_kw for demand in self.demands} | {
             category.name: category.baseline_kw(self.horizon) for category in self.categories
         }
+
+    @cached_property
+    def settlements(self) -> Indices:
+        """Each step's settlement period, counted from 0."""
+        periods = self.horizon.step_starts // max(self.grid.settlement_s, self.horizon.step_s)
+        return np.asarray(periods - periods[0], dtype=np.int64)
+
+    def settled(self, values: Floats) -> Floats:
+        """The mean by time in each settlement period."""
+        hours, periods = self.horizon.hours, self.settlements
+        return np.asarray(np.bincount(periods, values * hours) / np.bincount(periods, hours))
 
     def load_kw(self, node: str, power_kw: dict[str, Floats]) -> Floats:
         """What the demands, categories and stores among `power_kw` draw from a node."""

@@ -2,11 +2,14 @@
 
 from datetime import datetime, tzinfo
 from functools import lru_cache
+from typing import Literal
 
 import numpy as np
 
-from flexhorizon.models.arrays import Floats
+from flexhorizon.models.arrays import Floats, Indices
 from flexhorizon.models.horizon import DAY_S
+
+Period = Literal["day", "month", "year"]
 
 _SLOT_S = 900  # Every zone changes its clocks on a quarter hour of UTC.
 
@@ -23,6 +26,17 @@ def local_seconds(zone: tzinfo, instants: Floats) -> Floats:
 def weekdays(local: Floats) -> Floats:
     """Monday is 0."""
     return (local // DAY_S + 3) % 7
+
+
+def months(local: Floats) -> Indices:
+    """January is 1."""
+    return period_numbers(local, "month") % 12 + 1
+
+
+def period_numbers(local: Floats, period: Period) -> Indices:
+    """The calendar day, month or year, counted from 1970."""
+    unit = {"day": "D", "month": "M", "year": "Y"}[period]
+    return local.astype("datetime64[s]").astype(f"datetime64[{unit}]").astype(np.int64)
 
 
 @lru_cache(maxsize=4096)

@@ -4,18 +4,25 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Literal
 
-from flexhorizon.models.arrays import Floats
+from flexhorizon.models.arrays import Flags, Floats
 from flexhorizon.models.jobs import Run
-from flexhorizon.models.pricing import Signal
+from flexhorizon.models.response import Signal
+from flexhorizon.models.tariffs import Bill
 
 
 class Account(StrEnum):
     PRODUCTION = "production"
+    STARTS = "starts"
     GRID = "grid"
+    PEAK = "peak"
+    EMISSIONS = "emissions"
     CURTAILMENT = "curtailment"
+    DISCOMFORT = "discomfort"
     SHORTFALL = "shortfall"
     CARRY_OVER = "carry_over"  # Energy owed at the end, less energy to spare.
-    # These two steer the solver, but are no money.
+    INVESTMENT = "investment"
+    # These guide the solver, but are no money.
+    STEERING = "steering"  # Towards an objective other than cost.
     BREACH = "breach"
     PREFERENCE = "preference"
 
@@ -24,11 +31,14 @@ class Account(StrEnum):
 class Dispatch:
     """One solution of the plant's MILP."""
 
-    power_kw: dict[str, Floats]  # Heat made by units; load of stores, demands and categories.
+    power_kw: dict[str, Floats]  # Heat made by units; what stores, loads and pipes take.
+    running: dict[str, Flags]  # Of units with a commitment.
     level_kwh: dict[str, Floats]  # Of stores.
+    capacity_kwh: dict[str, float]  # Of stores that were sized.
     charge_kwh: dict[str, Floats]  # Of categories.
     curtailed_kw: dict[str, Floats]
     unserved_kw: dict[str, Floats]  # Of demands and categories.
+    surplus_kw: dict[str, Floats]  # Heat that units cannot avoid making, by node.
     import_kw: Floats
     overload_kw: Floats  # Beyond the grid connection's limits.
     runs: dict[str, Run]
@@ -39,7 +49,7 @@ class Dispatch:
 
     @property
     def costs(self) -> dict[str, float]:
-        unpaid = (Account.BREACH, Account.PREFERENCE)
+        unpaid = (Account.STEERING, Account.BREACH, Account.PREFERENCE)
         return {name: amount for name, amount in self.accounts.items() if name not in unpaid}
 
     @property
@@ -50,16 +60,27 @@ class Dispatch:
     def breach(self) -> float:
         return self.accounts.get(Account.BREACH, 0.0)
 
+    @property
+    def score(self) -> float:
+        """What plans are compared by."""
+        return self.cost + self.breach + self.accounts.get(Account.STEERING, 0.0)
+
 
 @dataclass(frozen=True)
 class Plan:
     dispatch: Dispatch
     signals: dict[str, Signal]
-    baseline_cost: float  # Of the same plant with no load moved.
+    bills: dict[str, Bill]
+    baseline: Dispatch  # The same plant with no load moved.
     bound: float  # No plan costs less.
+    gap: float  # How far from the best possible it may be, as a share of its objective.
     refusals: dict[str, str]  # Why a job was left out, by its id.
     seconds: dict[str, float]  # By stage.
 
     @property
     def cost(self) -> float:
         return self.dispatch.cost
+
+    @property
+    def baseline_cost(self) -> float:
+        return self.baseline.cost

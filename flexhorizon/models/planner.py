@@ -1,20 +1,26 @@
 """From a case to a verified plan: price, dispatch, and price again while that pays."""
 
+from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 from flexhorizon.models.admission import admit
+from flexhorizon.models.arrays import Floats
 from flexhorizon.models.case import Case
 from flexhorizon.models.milp import Limits, NoSolutionError
+from flexhorizon.models.objectives import for_least_cost, is_steered, peaks_kw
 from flexhorizon.models.plan import Dispatch, Plan
-from flexhorizon.models.plant.dispatch import baseline_dispatch, dispatch, ideal_dispatch
-from flexhorizon.models.pricing import Signal
+from flexhorizon.models.plant.dispatch import Running, baseline_dispatch, dispatch, ideal_dispatch
+from flexhorizon.models.response import Signal
 from flexhorizon.models.signals import best_signals, neutral_signals
+from flexhorizon.models.tariffs import bill
 from flexhorizon.models.timing import Stopwatch
 from flexhorizon.models.valuation import valuation_of
 from flexhorizon.models.verification import verify
 
-MOST_ROUNDS = 8
-WORTHWHILE_GAIN = 1e-5  # Of the cost, for another round of pricing.
+MOST_ROUNDS = 6
+WORTHWHILE_GAIN = 5e-5  # Of the cost, for another round of pricing.
+CAP_TRIALS = 7
 
 
 def make_plan(case: Case, limits: Limits = Limits()) -> Plan:  # noqa: B008 (Limits is frozen)
@@ -25,66 +31,150 @@ def make_plan(case: Case, limits: Limits = Limits()) -> Plan:  # noqa: B008 (Lim
     return _Planner(case, limits).plan()
 
 
+class _Candidate(NamedTuple):
+    signals: dict[str, Signal]
+    dispatch: Dispatch
+
+
 class _Planner:
+    best: _Candidate
+
     def __init__(self, case: Case, limits: Limits) -> None:
         self.case, self.limits = case, limits
         self.watch = Stopwatch(limits.seconds)
-        self.valuation = valuation_of(case)
+        self.valuation, self.neutral = valuation_of(case), neutral_signals(case)
+        self.caps_kw: dict[str, Floats] = {}
 
     def plan(self) -> Plan:
         with self.watch.stage("admission"):
-            neutral = neutral_signals(self.case)
             self.case, refusals = admit(
-                self.case, lambda trial: dispatch(trial, self.valuation, neutral, self._share(0.2))
+                self.case,
+                lambda trial: dispatch(trial, self.valuation, self.neutral, self._share(0.2)),
             )
-        with self.watch.stage("baseline"):
-            baseline = baseline_dispatch(self.case, self.valuation, self._share(0.3))
+        case = self.case
+        moves_load = bool(self.neutral or case.categories or case.workload)
         with self.watch.stage("bound"):
-            ideal = ideal_dispatch(self.case, self.valuation, self._share(0.5))
-        signals, best = self._search(ideal)
-        if signals and (_worth(best) > baseline.cost or best.breach > 0):
-            # The merit order only approximates the plant, so doing nothing can be better.
-            unmoved = self._dispatch(neutral)
-            if _worth(unmoved) < _worth(best):
-                signals, best = neutral, unmoved
+            ideal = ideal_dispatch(case, self.valuation, self._share(0.35 if moves_load else 0.8))
+        self.best = self._respond_to(ideal)
+        with self.watch.stage("baseline"):
+            baseline = self.best.dispatch
+            if moves_load:
+                baseline = baseline_dispatch(case, self.valuation, self._share(0.4))
+        with suppress(NoSolutionError):  # Time is up, and the best so far stands.
+            self._improve(ideal, baseline)
+        signals, best = self.best
         with self.watch.stage("verify"):
-            verify(self.case, best, signals)
-        # Valid for every plan that breaches the limits no more than this one.
-        bound = min(ideal.bound - best.breach, best.cost)
-        return Plan(best, signals, baseline.cost, bound, refusals, dict(self.watch.seconds))
+            verify(case, best, signals)
+        return Plan(
+            best,
+            signals,
+            {
+                demand.name: bill(
+                    demand.tariff, signal.penalties, signal.demand_kw * case.horizon.hours
+                )
+                for demand in case.demands
+                if demand.tariff and (signal := signals.get(demand.name))
+            },
+            baseline,
+            self._cost_bound(ideal),
+            min(max(best.score - ideal.bound, 0.0) / max(abs(best.score), 1e-9), 1.0),
+            refusals,
+            dict(self.watch.seconds),
+        )
 
-    def _search(self, ideal: Dispatch) -> tuple[dict[str, Signal], Dispatch]:
-        """Alternate between signals and dispatch, starting from the flows of the relaxation."""
-        signals = self._price(ideal)
-        best = self._dispatch(signals)
-        flexible = (self.case.stores, self.case.categories, self.case.workload, list(signals)[1:])
-        for _ in range(MOST_ROUNDS if signals and any(flexible) else 0):
-            if self.watch.left_s < self.watch.seconds["dispatch"]:
+    def _improve(self, ideal: Dispatch, baseline: Dispatch) -> None:
+        case = self.case
+        # The merit order only approximates the plant, so doing nothing can be better. With the
+        # baseline's commitment a neutral signal costs no more than the baseline, unless announced
+        # penalties or the grid limit force it to.
+        if self.neutral and self.best.dispatch.score > baseline.score - self._worthwhile:
+            self._keep(self._dispatch(self.neutral, baseline.running))
+        if self.neutral and case.peaks:
+            self._search_caps(ideal, baseline)
+        coupled = any((case.stores, case.categories, case.workload, len(self.neutral) > 1))
+        coupled |= not all(unit.is_free for unit in case.units)
+        for _ in range(MOST_ROUNDS if self.neutral and coupled else 0):
+            if not self._has_time_to_close(ideal) or not self._next_round():
                 break
-            trial_signals = self._price(best)
-            try:
-                trial = self._dispatch(trial_signals)
-            except NoSolutionError:
-                break
-            gain = _worth(best) - _worth(trial)
-            if gain > 0:
-                signals, best = trial_signals, trial
-            if gain <= WORTHWHILE_GAIN * abs(best.cost):
-                break
-        return signals, best
+        if ideal.running and (self.neutral or case.workload) and self._has_time_to_close(ideal):
+            self._keep(self._dispatch(self.best.signals, None))
+        if coupled and self.neutral and self._has_time_to_close(ideal):
+            self._keep(self._dispatch(self.neutral, None))
 
-    def _price(self, held: Dispatch) -> dict[str, Signal]:
-        with self.watch.stage("pricing"):
-            return best_signals(self.case, self.valuation, held)
+    def _next_round(self) -> bool:
+        """Let a linear model of the response move with the plant, and price to follow it.
 
-    def _dispatch(self, signals: dict[str, Signal]) -> Dispatch:
+        Pricing with the last plan's own flows held stalls where a store and the customers would
+        have to trade places; the linear model sees that move.
+        """
+        signals, held = self.best
         with self.watch.stage("dispatch"):
-            return dispatch(self.case, self.valuation, signals, self._share(0.8))
+            guide = ideal_dispatch(
+                self.case, self.valuation, self._share(0.5), held.running, signals
+            )
+        self._keep(self._respond_to(guide, self.caps_kw))
+        self._keep(self._respond_to(self.best.dispatch, self.caps_kw))
+        return held.score - self.best.dispatch.score > self._worthwhile
+
+    def _search_caps(self, ideal: Dispatch, baseline: Dispatch) -> None:
+        """Find the peak to aim at, between the ideal one and the baseline's, by golden section."""
+
+        def trial(share: float) -> float:
+            lowest, highest = self._caps_of(ideal), self._caps_of(baseline)
+            caps_kw = {of: lowest[of] + share * (highest[of] - lowest[of]).clip(0) for of in lowest}
+            candidate = self._respond_to(ideal, caps_kw)
+            if self._keep(candidate):
+                self.caps_kw = caps_kw
+            return candidate.dispatch.score
+
+        far, inner = 1.0, 0.382
+        near, inner_score = 0.0, trial(inner)
+        for _ in range(CAP_TRIALS):
+            if self._has_time_to_close(ideal):
+                probe = inner + 0.382 * (far - inner)
+                if (score := trial(probe)) < inner_score:
+                    near, inner, inner_score = inner, probe, score
+                else:
+                    near, far = probe, near
+
+    def _caps_of(self, plan: Dispatch) -> dict[str, Floats]:
+        return {peak.of: peaks_kw(self.case, peak, plan)[peak.periods] for peak in self.case.peaks}
+
+    def _respond_to(self, held: Dispatch, caps_kw: dict[str, Floats] | None = None) -> _Candidate:
+        with self.watch.stage("pricing"):
+            signals = best_signals(self.case, self.valuation, held, caps_kw or self._caps_of(held))
+        return self._dispatch(signals, held.running)
+
+    def _dispatch(self, signals: dict[str, Signal], running: Running | None) -> _Candidate:
+        with self.watch.stage("dispatch"):
+            return _Candidate(
+                signals, dispatch(self.case, self.valuation, signals, self._share(0.7), running)
+            )
+
+    def _keep(self, candidate: _Candidate) -> bool:
+        if better := candidate.dispatch.score < self.best.dispatch.score:
+            self.best = candidate
+        return better
+
+    def _cost_bound(self, ideal: Dispatch) -> float:
+        """Valid for every plan that breaches the limits no more than the best."""
+        best = self.best.dispatch
+        if is_steered(self.case):
+            with self.watch.stage("bound"):
+                ideal = ideal_dispatch(
+                    for_least_cost(self.case), self.valuation.money, self._share(0.9)
+                )
+        return min(ideal.bound - best.breach, best.cost)
+
+    @property
+    def _worthwhile(self) -> float:
+        return WORTHWHILE_GAIN * abs(self.best.dispatch.score)
+
+    def _has_time_to_close(self, ideal: Dispatch) -> bool:
+        """Whether there is a gap left to close, and a fair part of the allowance to do it in."""
+        open_gap = self.best.dispatch.score - ideal.bound > self._worthwhile
+        return open_gap and self.watch.left_s >= min(self.limits.seconds / 4, 60)
 
     def _share(self, share: float) -> Limits:
         """Limits that leave the later stages some of the time."""
         return replace(self.limits, seconds=share * self.watch.left_s)
-
-
-def _worth(candidate: Dispatch) -> float:
-    return candidate.cost + candidate.breach

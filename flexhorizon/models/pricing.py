@@ -8,16 +8,26 @@ it, so the minimum lies on one of their breakpoints or at an end of the reachabl
 penalty is solved for only once a step, on the way forward.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from flexhorizon.models.arrays import Floats, compiled
 from flexhorizon.models.reach import Trajectory, progress_after, steer, trajectories, travel_to
-from flexhorizon.models.response import NEUTRAL_STATE, Response, Shape
+from flexhorizon.models.response import NEUTRAL_STATE, Response, Shape, Signal
 
-GRID_STATES = 101  # Odd, so that the neutral state is on the grid.
+
+def papers_grid_states(capacity_h: float) -> int:
+    """Section 4.3.1: ten states at C = 0.8 h, and in proportion to C."""
+    return max(round(10 * capacity_h / 0.8), 3)
+
+
+def default_grid_states(capacity_h: float) -> int:
+    """Five times as fine as the paper's, within reason, and with the neutral state on the grid."""
+    return min(max(5 * papers_grid_states(capacity_h), 51), 301) | 1
 
 
 @dataclass(frozen=True)
@@ -34,6 +44,19 @@ class CostCurve:
         segment = (self.kinks_kw < demand_kw[:, None]).sum(axis=1)
         return np.asarray(self.prices_per_kwh[np.arange(segment.size), segment])
 
+    def extra_cost_per_h(self, t: int, baseline_kw: float, demand_kw: Floats) -> Floats:
+        """The cost of any demands in one step, less that of the baseline."""
+        lower, upper = np.append(-np.inf, self.kinks_kw[t]), np.append(self.kinks_kw[t], np.inf)
+        used_kw = np.clip(demand_kw[..., None], lower, upper) - np.clip(baseline_kw, lower, upper)
+        return np.asarray(used_kw @ self.prices_per_kwh[t])
+
+    def steeper_above(self, cap_kw: Floats, extra_per_kwh: float) -> "CostCurve":
+        kinks_kw = np.sort(np.column_stack([self.kinks_kw, cap_kw]), axis=1)
+        segments = np.arange(kinks_kw.shape[1] + 1)
+        above = segments > (self.kinks_kw < cap_kw[:, None]).sum(axis=1)[:, None]
+        prices = np.take_along_axis(self.prices_per_kwh, segments - above, axis=1)
+        return CostCurve(kinks_kw, prices + extra_per_kwh * above)
+
 
 @dataclass(frozen=True)
 class EndValue:
@@ -47,15 +70,6 @@ class EndValue:
         return np.asarray(-price * excess_kwh)
 
 
-@dataclass(frozen=True)
-class Signal:
-    """A penalty for each step, and what the customers make of it."""
-
-    penalties: Floats
-    states: Floats  # At the start and after each step.
-    demand_kw: Floats
-
-
 class _Stages(NamedTuple):
     """Each step's data, restated in terms of the state."""
 
@@ -63,8 +77,8 @@ class _Stages(NamedTuple):
     rising: Floats
     kinks: Floats  # change of state
     prices: Floats  # money per unit of state
+    discomfort: Floats  # money per unit of state away from neutral at the step's end
     reluctance: float  # money per unit of state moved
-    homesickness: float  # money per unit of state away from neutral, each step
 
 
 def price(
@@ -76,44 +90,65 @@ def price(
     end_value: EndValue,
     *,
     tie_per_kwh: float = 0.0,
-    grid_states: int = GRID_STATES,
+    discomfort_per_kwh_h: float = 0.0,
+    grid_states: int | None = None,
+    pieces: int = 1,
 ) -> Signal:
     """The cheapest signal from a given state.
 
     Among equally cheap ones, `tie_per_kwh` picks the one that moves least load and returns
-    soonest to the neutral state.
+    soonest to the neutral state. With several `pieces`, the backward pass is cut in time and the
+    pieces run in parallel, each as if the horizon ended with it (Algorithm 2).
     """
     capacity_kwh = response.capacity_kwh
     stages = _Stages(
         *response.travels(baseline_kw, hours),
         kinks=(curve.kinks_kw - baseline_kw[:, None]) * (hours / capacity_kwh)[:, None],
         prices=curve.prices_per_kwh * capacity_kwh,
+        discomfort=(discomfort_per_kwh_h + tie_per_kwh / 24) * capacity_kwh * hours,
         reluctance=tie_per_kwh * capacity_kwh,
-        homesickness=tie_per_kwh * capacity_kwh * float(hours.max(initial=0)) / 24,
     )
     # The end value has its one corner at the neutral state, so three points hold it exactly.
     last = end_value.cost((np.array([0.0, NEUTRAL_STATE, 1.0]) - NEUTRAL_STATE) * capacity_kwh)
     down, up = trajectories(response.shape)
-    values = _backward(stages, down, up, last, grid_states)
+    values = np.empty((hours.size, grid_states or default_grid_states(response.capacity_h)))
+    backward = partial(_backward, stages, down, up, last, values)
+    if pieces == 1:
+        backward(0, hours.size)
+    else:
+        cuts = np.linspace(0, hours.size, pieces + 1).astype(int).tolist()
+        with ThreadPoolExecutor() as threads:
+            list(threads.map(backward, cuts[:-1], cuts[1:]))
     drives, states = _forward(stages, down, up, values, last, response.shape, float(state))
     return Signal(response.penalty(drives), states, baseline_kw + response.shift_kw(states, hours))
 
 
 @compiled
-def _backward(stages: _Stages, down: Trajectory, up: Trajectory, last: Floats, size: int) -> Floats:
-    """Equation 14: the cost to go from each grid state, at the start of each step."""
-    grid, steps = np.linspace(0, 1, size), stages.falling.size
+def _backward(
+    stages: _Stages,
+    down: Trajectory,
+    up: Trajectory,
+    last: Floats,
+    values: Floats,
+    first: int,
+    end: int,
+) -> None:
+    """Equation 14: fill in the cost to go from each grid state, at the start of some steps."""
+    grid = np.linspace(0, 1, values.shape[1])
     fallen = np.array([travel_to(down, 1 - state) for state in grid])
     risen = np.array([travel_to(up, state) for state in grid])
-    values = np.empty((steps, size))
-    for t in range(steps - 1, 0, -1):
-        later = last if t == steps - 1 else values[t + 1]
+    for t in range(end - 1, first - 1, -1):
+        later = _with_last_discomfort(stages, last, t) if t == end - 1 else values[t + 1]
         for i, state in enumerate(grid):
             lowest = 1 - progress_after(down, fallen[i] + stages.falling[t])
             highest = progress_after(up, risen[i] + stages.rising[t])
             values[t, i] = _best_move(stages, later, t, state, lowest, highest)[1]
-            values[t, i] += stages.homesickness * abs(state - NEUTRAL_STATE)
-    return values
+            values[t, i] += stages.discomfort[max(t - 1, 0)] * abs(state - NEUTRAL_STATE)
+
+
+@compiled
+def _with_last_discomfort(stages: _Stages, last: Floats, t: int) -> Floats:
+    return np.asarray(last + stages.discomfort[t] * np.array([0.5, 0.0, 0.5]))
 
 
 @compiled
@@ -130,7 +165,7 @@ def _forward(
     drives = np.empty(values.shape[0])
     states = np.full(drives.size + 1, state)
     for t in range(drives.size):
-        later = last if t == drives.size - 1 else values[t + 1]
+        later = _with_last_discomfort(stages, last, t) if t == drives.size - 1 else values[t + 1]
         lowest = 1 - progress_after(down, travel_to(down, 1 - state) + stages.falling[t])
         highest = progress_after(up, travel_to(up, state) + stages.rising[t])
         target = _best_move(stages, later, t, state, lowest, highest)[0]

@@ -37,6 +37,22 @@ def trajectories(shape: Shape) -> tuple[Trajectory, Trajectory]:
     return falling, rising
 
 
+def reach(shape: Shape, states: Floats, falling: Floats, rising: Floats) -> Floats:
+    """The lowest and the highest state that each of some steps can end in."""
+    return _reach(*trajectories(shape), states, falling, rising)
+
+
+@compiled
+def _reach(
+    down: Trajectory, up: Trajectory, states: Floats, falling: Floats, rising: Floats
+) -> Floats:
+    ends = np.empty((2, states.size))
+    for t, state in enumerate(states):
+        ends[0, t] = 1 - progress_after(down, travel_to(down, 1 - state) + falling[t])
+        ends[1, t] = progress_after(up, travel_to(up, state) + rising[t])
+    return ends
+
+
 @compiled
 def _tabulate(shape: Shape, drive: float, pace: float) -> Floats:
     progress = np.ones(TABLE_SIZE + 1)

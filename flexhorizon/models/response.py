@@ -36,6 +36,24 @@ class Shape(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Signal:
+    """A penalty for each step, and what the customers make of it."""
+
+    penalties: Floats
+    states: Floats  # At the start and after each step.
+    demand_kw: Floats
+    own_cost: float = 0.0  # Of a user's model.
+
+    def followed_by(self, later: "Signal") -> "Signal":
+        return Signal(
+            np.append(self.penalties, later.penalties),
+            np.append(self.states, later.states[1:]),
+            np.append(self.demand_kw, later.demand_kw),
+            self.own_cost + later.own_cost,
+        )
+
+
+@dataclass(frozen=True)
 class Response:
     """The parameters of one group of customers."""
 
@@ -82,6 +100,12 @@ class Response:
         """The state at the start and after each step."""
         falling, rising = self.travels(baseline_kw, hours)
         return _follow(self.shape, float(state), self.drive(penalties), falling, rising)
+
+    def simulate(
+        self, state: float, penalties: Floats, baseline_kw: Floats, hours: Floats
+    ) -> Signal:
+        states = self.states(state, penalties, baseline_kw, hours)
+        return Signal(penalties, states, baseline_kw + self.shift_kw(states, hours))
 
     def shift_kw(self, states: Floats, hours: Floats) -> Floats:
         """Mean demand less baseline in each step of a course of states."""

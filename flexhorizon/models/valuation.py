@@ -9,10 +9,16 @@ import numpy as np
 
 from flexhorizon.models.arrays import Floats
 from flexhorizon.models.case import GRID, Case
-from flexhorizon.models.merit import heat_cost_per_kwh, merit_order
+from flexhorizon.models.merit import (
+    Surroundings,
+    grid_prices_per_kwh,
+    heat_cost_per_kwh,
+    merit_order,
+)
+from flexhorizon.models.objectives import for_least_cost, is_steered
 from flexhorizon.models.pricing import EndValue
 
-SHORTFALL_FACTOR = 10.0  # Of the dearest price: unserved load is never a way to save.
+SHORTFALL_FACTOR = 100.0  # Of the dearest price: unserved load is never a way to save.
 DEBT_FACTOR = 1.5  # Of the dearest price: nor is ending a closed period in debt.
 TIE_SHARE = 1e-4  # Of the typical price: a smaller gain is no reason to move anything.
 END_MARGIN = 0.01  # Of the typical price: at flat prices, plans end at the level that is due.
@@ -21,39 +27,57 @@ _LOWEST_SCALE_PER_KWH = 1e-3
 
 @dataclass(frozen=True)
 class Valuation:
+    """In the objective's terms. Where that is not cost, `in_money` has the same in money."""
+
     typical_per_kwh: float
     shortfall_per_kwh: float
     end_values: dict[str, EndValue]  # By node.
+    in_money: "Valuation | None" = None
+
+    @property
+    def money(self) -> "Valuation":
+        return self.in_money or self
 
     @property
     def tie_per_kwh(self) -> float:
-        return TIE_SHARE * self.typical_per_kwh
+        return TIE_SHARE * self.money.typical_per_kwh
 
 
 def valuation_of(case: Case) -> Valuation:
-    offers = {node: _offers_per_kwh(case, node) for node in case.nodes}
-    magnitudes = np.abs(np.concatenate(list(offers.values())))
+    electricity = np.ravel(grid_prices_per_kwh(case))
+    heat = np.ravel([heat_cost_per_kwh(case, unit) for unit in case.units])
+    magnitudes = np.abs(np.concatenate([case.grid.price_per_kwh, heat]))
     typical = max(float(magnitudes.mean()), _LOWEST_SCALE_PER_KWH)
-    curtailing = [category.curtail_per_kwh or 0.0 for category in case.categories]
-    shortfall = case.shortfall_per_kwh or SHORTFALL_FACTOR * max(
-        float(magnitudes.max()), typical, *curtailing
+    peaking = sum(peak.per_kw + peak.steering_per_kw for peak in case.peaks) / case.horizon.step_h
+    dearest = max(
+        float(np.abs(np.append(electricity, heat)).max()), typical, *_extras_per_kwh(case)
     )
+    shortfall = SHORTFALL_FACTOR * dearest + 2 * peaking
+    if case.shortfall_per_kwh and not is_steered(case):
+        shortfall = case.shortfall_per_kwh
 
-    def end_value(node: str) -> EndValue:
-        dearest = float(offers[node].max(initial=0.0))
+    def end_value(node: str, offers: Floats) -> EndValue:
+        highest = float(offers.max(initial=0.0))
         if not case.rolling:
-            return EndValue(DEBT_FACTOR * max(dearest, typical), 0.0)
+            return EndValue(DEBT_FACTOR * max(highest, typical) + peaking, 0.0)
         # Energy owed will be bought at a fairly dear hour, and spare energy will replace a fairly
         # cheap one. The gap between the two keeps the end from pulling the plan either way.
-        curve = merit_order(case, node, shortfall, case.horizon.constant(0.0))
-        load_kw = np.maximum(case.load_kw(node, case.baselines_kw), 1e-9)
-        cheap, dear = np.percentile(np.minimum(curve.marginal_per_kwh(load_kw), dearest), [25, 75])
-        return EndValue(float(dear + END_MARGIN * typical), float(cheap - END_MARGIN * typical))
+        curve = merit_order(case, node, shortfall, Surroundings(case.baselines_kw))
+        marginal = curve.marginal_per_kwh(case.horizon.constant(1e-3))
+        cheap, dear = np.percentile(np.clip(marginal, offers.min(initial=0.0), highest), [25, 75])
+        # A debt may have to be repaid within about a day, on top of the peak.
+        owed = float(dear + END_MARGIN * typical) + peaking * case.horizon.step_h / 24
+        return EndValue(owed, float(cheap - END_MARGIN * typical))
 
-    return Valuation(typical, shortfall, {node: end_value(node) for node in case.nodes})
+    ends = {node: end_value(node, electricity if node == GRID else heat) for node in case.nodes}
+    in_money = valuation_of(for_least_cost(case)) if is_steered(case) else None
+    return Valuation(typical, shortfall, ends, in_money)
 
 
-def _offers_per_kwh(case: Case, node: str) -> Floats:
-    if node == GRID:
-        return case.grid.price_per_kwh
-    return np.ravel([heat_cost_per_kwh(case, unit) for unit in case.units if unit.node == node])
+def _extras_per_kwh(case: Case) -> list[float]:
+    """Other ways of serving load that must stay cheaper than not serving it."""
+    extras = [category.curtail_per_kwh or 0.0 for category in case.categories]
+    for unit in case.units:
+        if (rules := unit.commitment) and unit.available_kw.any():
+            extras.append(rules.start_cost / (unit.available_kw.max() * case.horizon.step_h))
+    return extras

@@ -36,7 +36,7 @@ def test_plan_moves_two_windows_of_load_into_the_free_hour(cli, fleet):
     plan = cli("plan", *fleet, "--json").json
     assert plan["power_kw"]["pumps"][5] == 50
     assert (plan["baseline_cost"], plan["cost"]) == pytest.approx((11.5, 9.5))
-    assert "saving    2.00 EUR (17.39%)" in cli("plan", *fleet).out
+    assert re.search(r"saving +2.00 EUR \(17.39%\)", cli("plan", *fleet).out)
 
 
 def test_from_and_to_cut_the_period(cli, fleet):

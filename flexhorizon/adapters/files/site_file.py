@@ -23,7 +23,7 @@ def load_site(path: Path) -> Site:
 def parse_site(text: str, source: str = "site") -> Site:
     document = _Document(text, source)
     try:
-        return Site.from_document(document.content)
+        return Site.from_document(document.content, Path(source).parent)
     except ValidationError as error:
         found = sorted(faults(error, Site), key=lambda fault: document.line_of(fault[0]))
         raise InputError("\n".join(document.describe(*fault) for fault in found)) from None

@@ -6,11 +6,9 @@ from typing import Any
 from pydantic import BaseModel, Field
 
 from flexhorizon.adapters.documents import (
-    KWH_PER_MWH,
     EnvelopeDocument,
     PlanDocument,
     envelope_document,
-    numbers,
     plan_document,
 )
 from flexhorizon.adapters.mqtt.topics import Topics
@@ -40,6 +38,7 @@ class SignalStep(BaseModel):
 
 
 class SignalPayload(SignalStep, Stamped):
+    firm_until: str = Field(description="The schedule will not change before this.")
     schedule: list[SignalStep]
     schedule_until: str
 
@@ -89,11 +88,14 @@ def bulletin_payloads(site: Site, bulletin: Bulletin) -> Iterator[tuple[str, Bas
         steps = [dict(zip(keys, row, strict=True)) for row in rows]
         return stamp | steps[0] | {"schedule": steps, "schedule_until": words.utc(case.horizon.end)}
 
-    for name, signal in bulletin.plan.signals.items() if bulletin.snapshot.has_prices else ():
+    for name, firm_until in bulletin.firm_until.items():
         columns = {"penalty": plan.signals[name]}
-        if tariff := site.demands[name].tariff:
-            columns["price_per_mwh"] = numbers(tariff.price_per_kwh(signal.penalties) * KWH_PER_MWH)
-        yield topic("signal", name), SignalPayload(**scheduled(**columns))
+        if name in plan.bills:
+            columns["price_per_mwh"] = plan.bills[name].price_per_mwh
+        yield (
+            topic("signal", name),
+            SignalPayload(**scheduled(**columns), firm_until=words.utc(firm_until)),
+        )
     for name, power_kw in plan.power_kw.items():
         if name not in site.demands:
             baseline_kw = plan.baseline_kw[name][0] if name in site.categories else None

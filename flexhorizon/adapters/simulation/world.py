@@ -74,8 +74,7 @@ class World:
         if not (response := demand.response):
             return float(baseline_kw[0])
         state = NEUTRAL_STATE + self.charge_kwh[demand.name] / response.capacity_kwh
-        states = response.states(state, np.array([penalty]), baseline_kw, hours)
-        return float(baseline_kw[0] + response.shift_kw(states, hours)[0])
+        return float(response.simulate(state, np.array([penalty]), baseline_kw, hours).demand_kw[0])
 
     def _follow(self, category: Category, t: int, setpoint_kw: float) -> float:
         if not self._obedient:

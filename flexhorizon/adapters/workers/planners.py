@@ -3,6 +3,7 @@
 from flexhorizon.adapters.workers.pool import LocalPool, WorkerError
 from flexhorizon.controller.ports import PlanningError
 from flexhorizon.models.case import Case, Demand, Grid, Unit
+from flexhorizon.models.custom import ModelError
 from flexhorizon.models.horizon import HOUR_S, Horizon
 from flexhorizon.models.milp import Limits, NoSolutionError
 from flexhorizon.models.plan import Plan
@@ -31,7 +32,7 @@ class InlinePlanner:
     async def plan(self, case: Case, limits: Limits) -> Plan:
         try:
             return make_plan(case, limits)
-        except (NoSolutionError, FaultyPlanError) as error:
+        except (NoSolutionError, FaultyPlanError, ModelError) as error:
             raise PlanningError(str(error)) from None
 
 

@@ -1,5 +1,7 @@
 """The `mqtt`, `broker`, `http` and `solver` blocks."""
 
+from typing import Annotated, Literal
+
 from pydantic import Field
 
 from flexhorizon.controller.site.fields import Block, Ratio, Seconds
@@ -27,4 +29,9 @@ class SolverSpec(Block):
     time_limit_s: Seconds | None = Field(
         None, alias="time_limit", description="For one cycle; half a cycle if left out."
     )
-    gap: Ratio = Field(1e-6, description="The relative gap at which a MILP counts as solved.")
+    gap: Ratio | None = Field(
+        None, description="At which a MILP counts as solved: 1e-6, or 1e-3 with unit commitment."
+    )
+    states: Annotated[int, Field(ge=3, le=2001)] | Literal["paper"] | None = Field(
+        None, description="The size of the pricing program's grid. By default it grows with C."
+    )

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import Field, field_validator, model_validator
@@ -18,12 +18,15 @@ from flexhorizon.controller.site.fields import (
     Name,
     Place,
     PositivePrice,
+    Quantity,
     Seconds,
     fault_at,
 )
+from flexhorizon.controller.site.grid import GridSpec
 from flexhorizon.controller.site.jobs import JobsSpec
-from flexhorizon.controller.site.loads import CategorySpec, DemandSpec, LoadSpec
-from flexhorizon.controller.site.plant import GridSpec, StoreSpec, UnitSpec
+from flexhorizon.controller.site.loads import CategorySpec, DemandSpec
+from flexhorizon.controller.site.network import check_network
+from flexhorizon.controller.site.plant import PipeSpec, StoreSpec, UnitSpec
 from flexhorizon.controller.site.service import BrokerSpec, HttpSpec, MqttSpec, SolverSpec
 from flexhorizon.models.case import GRID, HEAT
 from flexhorizon.models.horizon import DAY_S, HOUR_S
@@ -46,6 +49,14 @@ class Site(Connections):
     stores: dict[Name, StoreSpec] = Field(default_factory=dict)
     demands: dict[Name, DemandSpec] = Field(default_factory=dict)
     categories: dict[Name, CategorySpec] = Field(default_factory=dict)
+    pipes: dict[Name, PipeSpec] = Field(default_factory=dict)
+    objective: Literal["cost", "emissions", "peak"] = "cost"
+    peak_of: Literal["heat", "grid"] | None = Field(
+        None, description="Heat made if the site has units, otherwise import from the grid."
+    )
+    emissions_per_kg: Annotated[float, Quantity(q.EMISSION_PRICE)] = Field(
+        0.0, alias="emission_price"
+    )
     shortfall_per_kwh: PositivePrice | None = Field(
         None, alias="shortfall_price", description="The cost of unserved load."
     )
@@ -57,11 +68,13 @@ class Site(Connections):
     state: Path | None = Field(None, description="The file that keeps the state across restarts.")
 
     @classmethod
-    def from_document(cls, document: dict[str, Any]) -> Self:
+    def from_document(cls, document: dict[str, Any], folder: Path) -> Self:
         """Validate a parsed site file. Raises pydantic's ValidationError."""
         currency = document.get("currency") or next(_currencies(document), "EUR")
         known = {key: value for key, value in document.items() if value is not None}
-        return cls.model_validate(known | {"currency": currency}, context={"currency": currency})
+        return cls.model_validate(
+            known | {"currency": currency}, context={"currency": currency, "folder": folder}
+        )
 
     @cached_property
     def zone(self) -> ZoneInfo:
@@ -78,9 +91,14 @@ class Site(Connections):
     @property
     def limits(self) -> Limits:
         """The solver's allowance in one live cycle."""
-        return Limits(
-            self.solver.time_limit_s or min(max(self.cycle_s / 2, 5), 60), self.solver.gap
-        )
+        seconds = self.solver.time_limit_s or min(max(self.cycle_s / 2, 5), 60)
+        usual_gap = 1e-3 if any(unit.commitment for unit in self.units.values()) else 1e-6
+        return Limits(seconds, usual_gap if self.solver.gap is None else self.solver.gap)
+
+    @property
+    def shaved_peak(self) -> str | None:
+        """Which peak is the objective, if one is."""
+        return self.peak_of or (HEAT if self.units else GRID) if self.objective == "peak" else None
 
     @property
     def loads(self) -> dict[str, DemandSpec | CategorySpec]:
@@ -98,6 +116,8 @@ class Site(Connections):
             yield from _feed_uses(("grid",), self.grid)
         for block, name, spec in self.assets():
             yield from _feed_uses((block, name), spec)
+        for name, pipe in self.pipes.items():
+            yield from _feed_uses(("pipes", name), pipe)
 
     @field_validator("timezone")
     @classmethod
@@ -115,6 +135,7 @@ class Site(Connections):
         self._check_names()
         self._check_feeds()
         self._check_nodes()
+        self._check_objective()
         self.check_connections({name: block for block, name, _ in self.assets()})
         if self.mqtt and self.broker:
             raise fault_at(("broker",), "sets up the embedded broker, which an mqtt block replaces")
@@ -131,10 +152,18 @@ class Site(Connections):
             )
         if self.cycle_s < 1:
             raise fault_at(("cycle",), "must be at least 1 s")
+        settlement_s = (self.grid and self.grid.settlement_s) or self.step_s
+        if DAY_S % settlement_s or max(settlement_s, self.step_s) % min(settlement_s, self.step_s):
+            raise fault_at(
+                ("grid", "settlement"), "must be a whole number of steps, and divide a day"
+            )
+        for name, demand in self.demands.items():
+            if demand.notice_h * HOUR_S > self.horizon_s - 2 * self.step_s and demand.notice_h:
+                raise fault_at(("demands", name, "notice"), "leaves nothing of the horizon to plan")
 
     def _check_names(self) -> None:
         blocks: dict[str, str] = {}
-        for block, name, _ in self.assets():
+        for block, name in [*(a[:2] for a in self.assets()), *(("pipes", p) for p in self.pipes)]:
             if blocks.setdefault(name, block) != block:
                 raise fault_at((block, name), f"the name is already used under {blocks[name]}")
         if not blocks and not self.grid:
@@ -151,15 +180,18 @@ class Site(Connections):
 
     def _check_nodes(self) -> None:
         for block, name, spec in self.assets():
-            allowed = (HEAT,) if isinstance(spec, UnitSpec) else (HEAT, GRID)
-            if spec.node not in allowed:
-                raise fault_at((block, name, "node"), f"must be {' or '.join(allowed)}")
-            electric = spec.node == GRID or (isinstance(spec, UnitSpec) and spec.power_per_heat)
-            if electric and not self.grid:
+            if (
+                spec.node == GRID or (isinstance(spec, UnitSpec) and spec.is_electric)
+            ) and not self.grid:
                 raise fault_at((block, name), "uses electricity, so the site needs a grid block")
-            if spec.node == HEAT and not self.units:
-                hint = 'add a unit, or "node: grid" if it is electric'
-                raise fault_at((block, name), f"no unit makes heat for it; {hint}")
+        check_network({(block, name): spec.node for block, name, spec in self.assets()}, self.pipes)
+
+    def _check_objective(self) -> None:
+        emitters: list[UnitSpec | GridSpec] = [*self.units.values(), *filter(None, [self.grid])]
+        if self.objective == "emissions" and not any(one.emissions_per_kwh for one in emitters):
+            raise fault_at(("objective",), "neither a unit nor the grid has any emissions")
+        if self.shaved_peak and not (self.units if self.shaved_peak == HEAT else self.grid):
+            raise fault_at(("peak_of",), f"the site has no {self.shaved_peak} side")
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
@@ -174,7 +206,7 @@ def _feed_uses(place: Place, block: Block) -> Iterator[tuple[Place, FromFeed]]:
         if isinstance(value, FromFeed):
             yield key, value
         elif attribute in ("meter", "baseline") and value:
-            yield key, FromFeed(value, q.POWER if isinstance(block, LoadSpec) else q.ENERGY)
+            yield key, FromFeed(value, q.ENERGY if isinstance(block, StoreSpec) else q.POWER)
 
 
 def _currencies(node: Any) -> Iterator[str]:

@@ -32,6 +32,7 @@ def add_category(model: Formulation, category: Category) -> None:
     _keep_limits_inside_steps(model, category, charge_kwh)
     model.draw(category.node, load_kw)
     model.settle_at_end(category.node, charge_kwh, 0.0)
+    model.mind_comfort(charge_kwh[1:], 0.0, category.discomfort_per_kwh_h)
     model.prefer(charge_kwh[1:], 0.0, ties=1 / 24)
     if category.previous_shift_kw is not None:
         model.prefer(load_kw, baseline_kw + category.previous_shift_kw, ties=2)
@@ -45,8 +46,9 @@ def add_unmoved_category(model: Formulation, category: Category) -> None:
     model.draw(category.node, load_kw)
     if category.node != GRID:
         model.supply(category.node, model.allow_shortfall(category.name, baseline_kw))
-    owed = model.valuation.end_values[category.node].cost(category.charge_kwh)
-    model.add_fixed_cost(Account.CARRY_OVER, float(owed))
+    model.carry_over(category.node, category.charge_kwh)
+    if discomfort := category.discomfort_per_kwh_h * abs(category.charge_kwh):
+        model.add_fixed_cost(Account.DISCOMFORT, discomfort * float(model.horizon.hours.sum()))
 
 
 def _charge_limits(category: Category, horizon: Horizon, instants: Floats) -> tuple[Floats, Floats]:

@@ -5,92 +5,131 @@ from dataclasses import replace
 
 import numpy as np
 
-from flexhorizon.models.arrays import Floats
+from flexhorizon.models.arrays import Flags, Floats
 from flexhorizon.models.case import GRID, Case
+from flexhorizon.models.custom import CustomResponse
 from flexhorizon.models.milp import Columns, Limits
 from flexhorizon.models.plan import Dispatch
 from flexhorizon.models.plant.categories import add_category, add_unmoved_category
-from flexhorizon.models.plant.demands import add_demand, add_ideal_demand
+from flexhorizon.models.plant.demands import (
+    add_demand,
+    add_ideal_demand,
+    add_unbound_demand,
+    keep_within_reach,
+)
 from flexhorizon.models.plant.formulation import Formulation
-from flexhorizon.models.plant.grid import add_grid
+from flexhorizon.models.plant.grid import add_grid, add_peak
 from flexhorizon.models.plant.jobs import add_jobs, largest_job_load_kw, unmoved_job_load_kw
+from flexhorizon.models.plant.pipes import add_pipe
 from flexhorizon.models.plant.stores import add_store
 from flexhorizon.models.plant.units import add_unit
-from flexhorizon.models.pricing import Signal
+from flexhorizon.models.response import Response, Signal
+from flexhorizon.models.signals import announced_signal
 from flexhorizon.models.valuation import Valuation
+
+Running = Mapping[str, Flags]  # By unit. One that is absent is free to switch.
 
 
 def dispatch(
-    case: Case, valuation: Valuation, signals: Mapping[str, Signal], limits: Limits
+    case: Case,
+    valuation: Valuation,
+    signals: Mapping[str, Signal],
+    limits: Limits,
+    running: Running | None = None,
+    *,
+    break_ties: bool = True,
 ) -> Dispatch:
     """The cheapest dispatch for the demand that those signals bring about."""
-    model = Formulation(case, valuation, break_ties=True)
+    model = Formulation(case, valuation, break_ties=break_ties)
     for demand in case.demands:
-        if signal := signals.get(demand.name):
-            add_demand(model, demand, signal.demand_kw, signal.states[-1])
-        else:
-            add_demand(model, demand, demand.baseline_kw, demand.state)
+        add_demand(model, demand, signals.get(demand.name))
     for category in case.categories:
         add_category(model, category)
-    return _complete(model, case, limits)
+    return _complete(model, case, limits, running)
 
 
 def baseline_dispatch(case: Case, valuation: Valuation, limits: Limits) -> Dispatch:
     """The same plant with no load moved: each job starts as early as it can."""
     model = Formulation(case, valuation, break_ties=False)
     for demand in case.demands:
-        add_demand(model, demand, demand.baseline_kw, demand.state)
+        add_demand(model, demand, None)
     for category in case.categories:
         add_unmoved_category(model, category)
     # Uncontrolled load knows of no limit, and to price its breaches would inflate the saving.
     unmoved_kw = case.load_kw(GRID, case.baselines_kw) + unmoved_job_load_kw(case)
     grid = replace(case.grid, import_limit_kw=max(case.grid.import_limit_kw, unmoved_kw.max()))
-    return _complete(model, replace(case, grid=grid), limits, unmoved=True)
+    return _complete(model, replace(case, grid=grid), limits, None, unmoved=True)
 
 
-def ideal_dispatch(case: Case, valuation: Valuation, limits: Limits) -> Dispatch:
-    """A relaxation of every plan: responses are ideal stores, and decisions may be fractional."""
+def ideal_dispatch(
+    case: Case,
+    valuation: Valuation,
+    limits: Limits,
+    running: Running | None = None,
+    near: Mapping[str, Signal] | None = None,
+) -> Dispatch:
+    """A relaxation of every plan: responses are ideal stores, and only commitment is integer.
+
+    `near` some signals it is no relaxation but a guide: the stores then keep to what signals can
+    do in the neighbourhood of those.
+    """
     model = Formulation(case, valuation, break_ties=False)
     for demand in case.demands:
-        if demand.response:
-            add_ideal_demand(model, demand, demand.response)
+        response, signal = demand.response, (near or {}).get(demand.name)
+        if isinstance(response, Response):
+            charge_kwh = add_ideal_demand(model, demand, response, announced_signal(case, demand))
+            if signal:
+                keep_within_reach(model, demand, response, charge_kwh, signal)
+        elif isinstance(response, CustomResponse) and not signal:
+            add_unbound_demand(model, demand, response)
         else:
-            add_demand(model, demand, demand.baseline_kw, demand.state)
+            add_demand(model, demand, signal)
     for category in case.categories:
         add_category(model, category)
-    return _complete(model, case, limits, relaxed=True)
+    return _complete(model, case, limits, running, relaxed=True)
 
 
 def _complete(
     model: Formulation,
     case: Case,
     limits: Limits,
+    running: Running | None,
     *,
     relaxed: bool = False,
     unmoved: bool = False,
 ) -> Dispatch:
     """Add the plant, the grid and the jobs to the loads, and solve."""
+    firm_kw = _firm_kw(case)
+    largest_flow_kw = _largest_flow_kw(case) + float(firm_kw.max())
     for index, unit in enumerate(case.units):
-        add_unit(model, unit, rank=index / len(case.units))
+        add_unit(model, unit, index / len(case.units), (running or {}).get(unit.name))
     for store in case.stores:
         add_store(model, store)
-    connection = add_grid(model, case.grid, _firm_kw(case))
+    for pipe in case.pipes:
+        add_pipe(model, pipe, largest_flow_kw)
+    connection = add_grid(model, case, firm_kw, largest_flow_kw)
+    for peak in case.peaks:
+        add_peak(model, case, peak, connection)
+    model.fractional = relaxed
     read_runs = add_jobs(model, connection, case, unmoved=unmoved)
 
-    solution = model.solve(limits, relaxed=relaxed)
+    solution = model.solve(limits) if relaxed else model.solve_one_way(limits)
 
     def read(columns: dict[str, Columns]) -> dict[str, Floats]:
         return {name: solution[block] for name, block in columns.items()}
 
     return Dispatch(
         power_kw=read(model.power),
+        running={name: states > 0.5 for name, states in read(model.running).items()},
         level_kwh=read(model.level),
+        capacity_kwh={name: float(size[0]) for name, size in read(model.capacity).items()},
         charge_kwh=read(model.charge),
         curtailed_kw=read(model.curtailed),
         unserved_kw=read(model.unserved),
+        surplus_kw=read(model.surplus),
         import_kw=solution[connection.import_kw],
         overload_kw=solution[connection.overload_kw],
-        runs=read_runs(solution),
+        runs={} if relaxed else read_runs(solution),
         accounts=solution.costs,
         bound=solution.bound,
         status=solution.status,
@@ -99,11 +138,31 @@ def _complete(
 
 
 def _firm_kw(case: Case) -> Floats:
-    """The most that demands and jobs, which cannot be shed, may ask of the grid connection."""
+    """The most that may be asked of the grid connection by what cannot be shed or stopped."""
     total = case.horizon.constant(0.0)
     for demand in case.demands:
         if demand.node == GRID:
-            total += np.abs(demand.baseline_kw) + (
-                demand.response.peak_kw if demand.response else 0
-            )
+            swing_kw = demand.response.capacity_kwh / case.horizon.hours if demand.response else 0
+            total += 2 * np.abs(demand.baseline_kw) + swing_kw
+    for unit in case.units:
+        if not unit.is_free:
+            total += unit.available_kw * np.abs(unit.power_per_heat)
     return total + largest_job_load_kw(case)
+
+
+def _largest_flow_kw(case: Case) -> float:
+    """More than units, stores and categories can send through any pipe or connection."""
+    shortest_h = float(case.horizon.hours.min())
+    sizes_kw = [
+        (u.available_kw * np.maximum(np.abs(u.power_per_heat), 1)).max() for u in case.units
+    ]
+    sizes_kw += [
+        max(category.max_load_kw.max(), case.baselines_kw[category.name].max())
+        for category in case.categories
+    ]
+    for store in case.stores:
+        fastest_kw = max(store.capacity_kwh, store.level_kwh) / (
+            store.charge_efficiency * shortest_h
+        )
+        sizes_kw.append(min(max(store.charge_limit_kw, store.discharge_limit_kw), fastest_kw))
+    return float(sum(sizes_kw))

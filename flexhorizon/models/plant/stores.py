@@ -1,6 +1,8 @@
 """Stores (Frigg, 5d to 5g)."""
 
-from flexhorizon.models.case import Store
+import numpy as np
+
+from flexhorizon.models.assets import Investment, Store
 from flexhorizon.models.milp import Columns
 from flexhorizon.models.plan import Account
 from flexhorizon.models.plant.formulation import Formulation
@@ -11,16 +13,28 @@ def add_store(model: Formulation, store: Store) -> None:
     charging_kw = model.per_step(lower=-store.discharge_limit_kw, upper=store.charge_limit_kw)
     highest_kwh = max(store.capacity_kwh, store.level_kwh)
     level_kwh = model.stock(store.level_kwh, lower=0.0, upper=highest_kwh)
-    model.per_step_rows(
-        (level_kwh[1:], 1),
-        (level_kwh[:-1], -store.retention(hours)),
-        (charging_kw, -hours),
-        equals=0.0,
+    continuity = model.per_step_rows(
+        (level_kwh[1:], 1), (level_kwh[:-1], -store.retention(hours)), equals=0.0
     )
+    gain, drain = store.charge_efficiency, 1 / store.discharge_efficiency
+    if gain == drain:
+        model.add_terms(continuity, charging_kw, -hours)
+    else:
+        in_kw, out_kw = model.split(
+            charging_kw,
+            np.minimum(store.charge_limit_kw, highest_kwh / (gain * hours)),
+            np.minimum(store.discharge_limit_kw, highest_kwh / (drain * hours)),
+        )
+        model.add_terms(continuity, in_kw, -gain * hours)
+        model.add_terms(continuity, out_kw, drain * hours)
     model.draw(store.node, charging_kw)
-    model.settle_at_end(store.node, level_kwh, min(store.level_kwh, store.capacity_kwh))
+    model.settle_at_end(
+        store.node, level_kwh, min(store.level_kwh, store.capacity_kwh), gain, drain
+    )
     if store.level_kwh > store.capacity_kwh:
         _return_to_capacity(model, store, level_kwh[1:])
+    if store.investment:
+        _size(model, store, store.investment, level_kwh[1:])
     model.prefer(charging_kw, 0.0, ties=1)
     if store.previous_kw is not None:
         model.prefer(charging_kw, store.previous_kw, ties=2)
@@ -32,3 +46,10 @@ def _return_to_capacity(model: Formulation, store: Store, level_kwh: Columns) ->
     excess_kwh = model.per_step()
     model.per_step_rows((level_kwh, 1), (excess_kwh, -1), upper=store.capacity_kwh)
     model.add_cost(Account.BREACH, excess_kwh, model.valuation.shortfall_per_kwh)
+
+
+def _size(model: Formulation, store: Store, investment: Investment, level_kwh: Columns) -> None:
+    """The cost of capacity. Whether to pay the fixed cost is decided in `sizing`."""
+    capacity_kwh = model.capacity[store.name] = model.add_columns(1, upper=store.capacity_kwh)
+    model.per_step_rows((level_kwh, 1), (capacity_kwh, -1), upper=0.0)
+    model.add_cost(Account.INVESTMENT, capacity_kwh, investment.per_kwh)

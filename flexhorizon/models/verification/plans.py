@@ -4,17 +4,17 @@ import math
 from collections.abc import Iterator, Mapping
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from flexhorizon.models.arrays import Floats, compiled
 from flexhorizon.models.case import GRID, Case, Category, Demand, Store
+from flexhorizon.models.custom import CustomResponse
 from flexhorizon.models.plan import Dispatch
-from flexhorizon.models.pricing import Signal
+from flexhorizon.models.response import Signal
 from flexhorizon.models.series import Series
 from flexhorizon.models.verification.jobs import job_faults, job_load_kw
+from flexhorizon.models.verification.ranges import equal, within
+from flexhorizon.models.verification.units import unit_faults
 
-ABSOLUTE = 1e-3  # A watt or a watt-hour.
-RELATIVE = 1e-6  # The solver's own tolerance, with room to spare.
 STATE_TOLERANCE = 1e-3  # What the plain integration here is good for.
 
 
@@ -29,7 +29,10 @@ def verify(case: Case, plan: Dispatch, signals: Mapping[str, Signal]) -> None:
 
 def _faults(case: Case, plan: Dispatch, signals: Mapping[str, Signal]) -> Iterator[str]:
     for unit in case.units:
-        yield from _within(f"{unit.name}: heat", plan.power_kw[unit.name], 0, unit.available_kw)
+        yield from unit_faults(case, plan, unit)
+    for pipe in case.pipes:
+        lowest_kw = -pipe.limit_kw if pipe.reversible else 0.0
+        yield from within(f"{pipe.name}: flow", plan.power_kw[pipe.name], lowest_kw, pipe.limit_kw)
     for store in case.stores:
         yield from _store_faults(case, plan, store)
     for demand in case.demands:
@@ -40,27 +43,17 @@ def _faults(case: Case, plan: Dispatch, signals: Mapping[str, Signal]) -> Iterat
     yield from _balance_faults(case, plan)
 
 
-def _within(
-    what: str, values: Floats, lowest: ArrayLike, highest: ArrayLike, slack: float = ABSOLUTE
-) -> Iterator[str]:
-    slack += RELATIVE * np.abs(np.nan_to_num(values)).max(initial=0.0)
-    lowest, highest = np.broadcast_arrays(lowest, highest, values)[:2]
-    for i in np.flatnonzero(~((values >= lowest - slack) & (values <= highest + slack)))[:1]:
-        yield f"{what} is {values[i]:g} at step {i}, outside {lowest[i]:g} to {highest[i]:g}"
-
-
-def _equal(what: str, values: Floats, wanted: ArrayLike, slack: float = ABSOLUTE) -> Iterator[str]:
-    return _within(what, values, wanted, wanted, slack)
-
-
 def _store_faults(case: Case, plan: Dispatch, store: Store) -> Iterator[str]:
     power_kw, level_kwh = plan.power_kw[store.name], plan.level_kwh[store.name]
     before_kwh, hours = np.append(store.level_kwh, level_kwh[:-1]), case.horizon.hours
     kept_kwh = before_kwh * np.exp(np.log1p(-store.loss_per_h) * hours)
     name = store.name
-    yield from _within(f"{name}: power", power_kw, -store.discharge_limit_kw, store.charge_limit_kw)
-    yield from _equal(f"{name}: level", level_kwh, kept_kwh + power_kw * hours)
-    yield from _within(f"{name}: level", level_kwh, 0, max(store.capacity_kwh, store.level_kwh))
+    yield from within(f"{name}: power", power_kw, -store.discharge_limit_kw, store.charge_limit_kw)
+    # From the net power alone, so a store that charges and discharges at once cannot pass.
+    in_kw, out_kw = np.maximum(power_kw, 0), np.maximum(-power_kw, 0)
+    gained_kw = in_kw * store.charge_efficiency - out_kw / store.discharge_efficiency
+    yield from equal(f"{name}: level", level_kwh, kept_kwh + gained_kw * hours)
+    yield from within(f"{name}: level", level_kwh, 0, max(store.capacity_kwh, store.level_kwh))
 
 
 def _demand_faults(
@@ -68,15 +61,19 @@ def _demand_faults(
 ) -> Iterator[str]:
     name, load_kw, response = demand.name, plan.power_kw[demand.name], demand.response
     if not response:
-        yield from _equal(f"{name}: load", load_kw, demand.baseline_kw)
+        yield from equal(f"{name}: load", load_kw, demand.baseline_kw)
         return
     if not signal:
         yield f"{name}: no signal"
         return
     firm = demand.firm_penalties[: case.horizon.steps]
-    yield from _within(f"{name}: penalty", signal.penalties, -1, 1, slack=0)
-    yield from _equal(f"{name}: announced penalty", signal.penalties[: len(firm)], firm, slack=0)
+    yield from within(f"{name}: penalty", signal.penalties, -1, 1, slack=0)
+    yield from equal(f"{name}: announced penalty", signal.penalties[: len(firm)], firm, slack=0)
     hours = case.horizon.hours
+    if isinstance(response, CustomResponse):
+        again = response.simulate(demand.state, signal.penalties, demand.baseline_kw, hours)
+        yield from equal(f"{name}: load", load_kw, again.demand_kw)
+        return
     charged_kwh = np.append(0.0, np.cumsum((load_kw - demand.baseline_kw) * hours))
     states = demand.state + charged_kwh / (response.capacity_h * response.peak_kw)
     simulated = _midpoint_rule(
@@ -86,7 +83,7 @@ def _demand_faults(
         hours * response.share / response.capacity_h,
         np.array([response.k, *response.alpha], dtype=float),
     )
-    yield from _equal(f"{name}: state", states[1:], simulated, STATE_TOLERANCE)
+    yield from equal(f"{name}: state", states[1:], simulated, STATE_TOLERANCE)
 
 
 @compiled
@@ -116,7 +113,7 @@ def _category_faults(case: Case, plan: Dispatch, category: Category) -> Iterator
     will be a window on. A charge that starts outside may not stray further."""
     name, edges, load_kw = category.name, case.horizon.edges, plan.power_kw[category.name]
     scheduled, window_s = category.scheduled_kw, category.window_h * 3600
-    yield from _within(f"{name}: load", load_kw, 0, category.max_load_kw)
+    yield from within(f"{name}: load", load_kw, 0, category.max_load_kw)
     if category.curtail_per_kwh is None and name in plan.curtailed_kw:
         yield f"{name}: curtailed without leave"
     relieved_kw = load_kw + plan.unserved_kw[name] + plan.curtailed_kw.get(name, 0.0)
@@ -129,7 +126,7 @@ def _category_faults(case: Case, plan: Dispatch, category: Category) -> Iterator
     start_kwh = due_kwh(0.0)[0] + category.charge_kwh
     served_kwh = np.cumsum(Series(edges, relieved_kw).integrals(edges))
     overdue_kwh = max(0.0, late_kwh[0] - start_kwh)
-    yield from _within(
+    yield from within(
         f"{name}: energy served",
         start_kwh + served_kwh,
         late_kwh[1:] - overdue_kwh,
@@ -150,9 +147,17 @@ def _balance_faults(case: Case, plan: Dispatch) -> Iterator[str]:
             used_kw[asset.node] += plan.power_kw[asset.name]
     for demand in case.demands:
         made_kw[demand.node] += plan.unserved_kw.get(demand.name, 0.0)
+    for pipe in case.pipes:
+        forth_kw, back_kw = (np.maximum(sign * plan.power_kw[pipe.name], 0) for sign in (1, -1))
+        used_kw[pipe.source] += forth_kw
+        used_kw[pipe.target] += back_kw
+        made_kw[pipe.target] += forth_kw * (1 - pipe.loss)
+        made_kw[pipe.source] += back_kw * (1 - pipe.loss)
+    for node, surplus_kw in plan.surplus_kw.items():
+        used_kw[node] += surplus_kw
     used_kw[GRID] += job_load_kw(case, plan)
     for node in case.nodes:
-        yield from _equal(f"{node}: supply", made_kw[node], used_kw[node])
+        yield from equal(f"{node}: supply", made_kw[node], used_kw[node])
     lowest, highest = -grid.export_limit_kw, grid.import_limit_kw
     over_kw = plan.overload_kw
-    yield from _within("grid: import", plan.import_kw, lowest - over_kw, highest + over_kw)
+    yield from within("grid: import", plan.import_kw, lowest - over_kw, highest + over_kw)

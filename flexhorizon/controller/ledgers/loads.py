@@ -1,6 +1,6 @@
-"""What the controller's own signals and setpoints have done to each asset.
+"""Responsive demands and categories.
 
-A meter shows the load after control. Each ledger tells the controller's shifts from the load that
+A meter shows the load after control. These ledgers tell the controller's shifts from the load that
 would have been, so that the forecast learns only the latter and its errors never become charge.
 """
 
@@ -8,30 +8,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from flexhorizon.controller.feeds import Reading, history_start
+from flexhorizon.controller.feeds import history_start
+from flexhorizon.controller.ledgers.history import compacted, per_step, replanned
 from flexhorizon.models.arrays import Floats
-from flexhorizon.models.case import Store
+from flexhorizon.models.custom import CustomResponse
 from flexhorizon.models.horizon import DAY_S, HOUR_S, Horizon, step_edges, step_start
 from flexhorizon.models.response import NEUTRAL_STATE, Response
 from flexhorizon.models.series import Series
-
-
-def per_step(series: Series, edges: Floats) -> Floats:
-    """The mean in each step, with gaps as zero."""
-    return series.integrals(edges) * HOUR_S / np.diff(edges)
-
-
-def _compacted(series: Series, now: float, step_s: int) -> Series:
-    """The past of a series, at one value a step."""
-    if not series.values.size:
-        return series
-    edges = step_edges(max(series.edges[0], history_start(now, step_s)), now, step_s)
-    return Series(edges, per_step(series, edges))
-
-
-def _replanned(issued: Series, horizon: Horizon, values: Floats) -> Series:
-    past = _compacted(issued, horizon.start, horizon.step_s)
-    return past.updated(Series(horizon.edges, values))
 
 
 @dataclass
@@ -45,25 +28,27 @@ class ResponseLedger:
     expected_kw: Series = field(default_factory=Series)
     announced_until: float = 0.0
 
-    def advance(self, response: Response, now: float, step_s: int) -> None:
+    def advance(self, response: Response | CustomResponse, now: float, step_s: int) -> None:
         elapsed = self.penalties.between(-np.inf, now)
         if not elapsed.values.size:
             return
         hours, baseline_kw = np.diff(elapsed.edges) / HOUR_S, self.expected_kw.means(elapsed.edges)
-        states = response.states(self.state, elapsed.values, baseline_kw, hours)
-        shifts = Series(elapsed.edges, response.shift_kw(states, hours))
-        self.shift_kw = _compacted(self.shift_kw.updated(shifts), now, step_s)
-        self.state, self.penalties = float(states[-1]), self.penalties.between(now)
+        signal = response.simulate(self.state, elapsed.values, baseline_kw, hours)
+        shifts = Series(elapsed.edges, signal.demand_kw - baseline_kw)
+        self.shift_kw = compacted(self.shift_kw.updated(shifts), now, step_s)
+        self.state, self.penalties = float(signal.states[-1]), self.penalties.between(now)
 
     def firm_penalties(self, horizon: Horizon) -> tuple[float, ...]:
         starts = horizon.edges[:-1]
         firm = self.penalties.at(starts[starts < self.announced_until])
         return tuple(firm[~np.isnan(firm)].tolist())
 
-    def record(self, horizon: Horizon, penalties: Floats, baseline_kw: Floats) -> None:
+    def record(
+        self, horizon: Horizon, penalties: Floats, baseline_kw: Floats, notice_s: float
+    ) -> None:
         self.penalties = Series(horizon.edges, penalties)
         self.expected_kw = Series(horizon.edges, baseline_kw)
-        self.announced_until = float(horizon.edges[1])
+        self.announced_until = step_start(horizon.start + notice_s, horizon.step_s) + horizon.step_s
 
 
 @dataclass
@@ -93,7 +78,7 @@ class CategoryLedger:
         gains_kwh = (shift_kw + written_off_kw) * np.diff(edges) / HOUR_S
         charges_kwh = self.settled_kwh + np.append(0.0, np.cumsum(gains_kwh))
 
-        self.shift_kw = _compacted(self.shift_kw.updated(Series(edges, shift_kw)), now, step_s)
+        self.shift_kw = compacted(self.shift_kw.updated(Series(edges, shift_kw)), now, step_s)
         self.charge_kwh = float(charges_kwh[-1])
         open_s = min(DAY_S, (now - history_start(now, step_s)) / 2)
         last = max(int(np.searchsorted(edges, step_start(now - open_s, step_s), "right")) - 1, 0)
@@ -104,9 +89,9 @@ class CategoryLedger:
     ) -> None:
         if self.settled_until is None:
             self.settled_until = horizon.start
-        self.asked_kw = _replanned(self.asked_kw, horizon, load_kw - baseline_kw)
-        self.expected_kw = _replanned(self.expected_kw, horizon, baseline_kw)
-        self.curtailed_kw = _replanned(self.curtailed_kw, horizon, curtailed_kw)
+        self.asked_kw = replanned(self.asked_kw, horizon, load_kw - baseline_kw)
+        self.expected_kw = replanned(self.expected_kw, horizon, baseline_kw)
+        self.curtailed_kw = replanned(self.curtailed_kw, horizon, curtailed_kw)
 
     def _shift_made(self, metered_kw: Series, scheduled_kw: Series | None, edges: Floats) -> Floats:
         """Where the meter is silent, the category is taken to have followed its setpoint."""
@@ -122,29 +107,3 @@ class CategoryLedger:
         measured_kw = drawn_kw - scheduled_kw.means(edges)
         unknown = np.isnan(measured_kw) | np.isnan(metered_kw.means(edges))
         return np.where(unknown, inferred_kw, measured_kw)
-
-
-@dataclass
-class StoreLedger:
-    """Carries a store's level forward from its last reading, along the setpoints sent."""
-
-    level_kwh: float
-    as_of: float = 0.0
-    read_at: float = 0.0
-    issued_kw: Series = field(default_factory=Series)
-
-    def advance(self, store: Store, reading: Reading | None, now: float, step_s: int) -> None:
-        if reading and reading.time > self.read_at:
-            self.level_kwh = max(reading.value, 0.0)
-            self.as_of = self.read_at = reading.time
-        if self.as_of and now > self.as_of:
-            edges = step_edges(max(self.as_of, history_start(now, step_s)), now, step_s)
-            highest_kwh = max(store.capacity_kwh, self.level_kwh)
-            retention = store.retention(np.diff(edges) / HOUR_S)
-            for kept, charged_kwh in zip(retention, self.issued_kw.integrals(edges), strict=True):
-                self.level_kwh = min(max(kept * self.level_kwh + charged_kwh, 0.0), highest_kwh)
-        self.as_of = now
-
-    def record(self, horizon: Horizon, charging_kw: Floats) -> None:
-        recent = self.issued_kw.between(horizon.start - DAY_S)
-        self.issued_kw = _replanned(recent, horizon, charging_kw)

@@ -1,0 +1,73 @@
+"""A whole cycle's planning with unit commitment and a tank over 192 steps, beside PyPSA."""
+
+import statistics
+import sys
+from dataclasses import replace
+
+import numpy as np
+
+from benchmarks.common import ejby_case, silence_libraries, timed
+from benchmarks.pypsa_peer import solve_with_pypsa
+from flexhorizon.models.assets import Commitment, Store, Unit, UnitState
+from flexhorizon.models.case import Case
+from flexhorizon.models.milp import Limits
+from flexhorizon.models.planner import make_plan
+
+GAP = 1e-3  # The default of a site with commitment.
+
+
+def seeded_plant(seed: int) -> Case:
+    """Two engines, a heat pump, a boiler and a tank, on two real days."""
+    random = np.random.default_rng(seed)
+    case = ejby_case(int(random.integers(8700)), 48, step_length_s=900)
+    constant = case.horizon.constant
+
+    def committed(name: str, size_kw: float, cost_per_mwh: float, power_per_heat: float) -> Unit:
+        up_s, down_s = 900 * random.integers(2, 17, 2)
+        rules = Commitment(size_kw * random.uniform(0.3, 0.6), random.uniform(10, 80), up_s, down_s)
+        return Unit(
+            name,
+            constant(size_kw),
+            constant(cost_per_mwh / 1000),
+            constant(power_per_heat),
+            commitment=rules,
+            ramp_kw_per_h=size_kw * random.choice([2.0, np.inf]),
+            state=UnitState(running=False, since=0.0, output_kw=0.0),
+        )
+
+    units = (
+        committed("engine", random.uniform(2000, 4200), random.uniform(60, 68), 0.78),
+        committed("old_engine", random.uniform(1000, 2000), random.uniform(64, 72), 0.7),
+        committed("heat_pump", random.uniform(500, 1500), 12.0, -0.33),
+        case.units[1],
+    )
+    tank = Store("tank", random.uniform(2000, 20000), loss_per_h=8.3e-5)
+    town = replace(case.demands[0], response=None)
+    return replace(case, units=units, stores=(tank,), demands=(town,))
+
+
+def main(plants: int = 20) -> None:
+    silence_libraries()
+    rows = []
+    for seed in range(plants):
+        case = seeded_plant(seed)
+        our_s, plan = timed(lambda case=case: make_plan(case, Limits(gap=GAP)))
+        peer_s, peer_cost = timed(lambda case=case: solve_with_pypsa(case, GAP))
+        apart = abs(plan.cost - peer_cost) / max(abs(plan.cost), abs(peer_cost))
+        rows.append((peer_s, our_s, apart))
+        print(
+            f"plant {seed:2}: PyPSA {peer_s:6.2f} s, ours {our_s:6.2f} s; objectives {apart:.4%} apart"
+        )
+    peers_s, ours_s, aparts = zip(*rows, strict=True)
+    ratios = [peer_s / our_s for peer_s, our_s, _ in rows]
+    print(
+        f"median: PyPSA {statistics.median(peers_s):.2f} s, ours {statistics.median(ours_s):.2f} s"
+    )
+    print(f"longest: PyPSA {max(peers_s):.2f} s, ours {max(ours_s):.2f} s")
+    print(f"ratio by plant: median {statistics.median(ratios):.1f}, worst {min(ratios):.1f}")
+    print(f"objectives at most {max(aparts):.4%} apart, at a gap of {GAP:.1%}")
+    sys.exit(int(max(aparts) > GAP))
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))

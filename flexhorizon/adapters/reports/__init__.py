@@ -1,0 +1,1 @@
+"""Charts, and the HTML and CSV files that commands write."""

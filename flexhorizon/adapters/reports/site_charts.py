@@ -1,0 +1,77 @@
+"""The charts of a site over time."""
+
+from collections.abc import Iterator
+from datetime import tzinfo
+
+from flexhorizon.adapters.reports.charts import GREY, PALETTE, Chart
+from flexhorizon.controller.site import Site
+from flexhorizon.controller.timeline import Timeline
+from flexhorizon.models.envelopes import Envelope
+from flexhorizon.models.horizon import Horizon
+from flexhorizon.models.series import Series
+
+BLUE, ORANGE, GREEN = PALETTE[:3]
+
+
+def site_charts(site: Site, timeline: Timeline) -> Iterator[Chart]:
+    money, get = f"{site.currency}/MWh", timeline.get
+    if site.grid:
+        chart = Chart("Electricity price", money, site.zone)
+        chart.steps("published", get("price_per_mwh"), "area", BLUE)
+        chart.steps("estimated", get("estimated_price_per_mwh"), "dashed", BLUE)
+        yield chart
+    for name in site.demands:
+        if name in timeline.of("penalty"):
+            chart = Chart(f"Signal to {name}", "penalty; high means use less", site.zone)
+            chart.steps("penalty", get("penalty", name), "area", ORANGE)
+            chart.layout["yaxis"] = {"range": [-1.05, 1.05]}
+            yield chart
+        yield _load_chart(site, timeline, name)
+    if site.units:
+        chart = Chart("Heat made", "kW", site.zone)
+        for name in site.units:
+            chart.steps(name, get("power_kw", name), "stack")
+        yield chart
+    if levels := timeline.of("level_kwh"):
+        chart = Chart("Store levels", "kWh", site.zone)
+        for name, level in levels.items():
+            chart.points(name, level.edges[1:], level.values, "area")
+        yield chart
+    for name in site.categories:
+        yield _load_chart(site, timeline, name)
+        lowest, highest, charge = (
+            get(key, name) for key in ("energy_min_kwh", "energy_max_kwh", "energy_kwh")
+        )
+        chart = Chart(f"Envelope of {name}", "kWh; above zero is early", site.zone)
+        chart.points("lowest", lowest.edges[1:], lowest.values, "floor", GREEN)
+        chart.points("envelope", highest.edges[1:], highest.values, "band", GREEN)
+        chart.points("charge", charge.edges[1:], charge.values, "line", GREEN)
+        yield chart
+    if site.grid:
+        chart = Chart("Import from the grid", "kW", site.zone)
+        chart.steps("import", get("import_kw"), "area", PALETTE[5])
+        yield chart
+
+
+def envelope_charts(
+    zone: tzinfo, horizon: Horizon, envelopes: dict[str, Envelope]
+) -> Iterator[Chart]:
+    for name, one in envelopes.items():
+        chart = Chart(f"Envelope of {name}", "kWh; above zero is early", zone)
+        chart.points("lowest", horizon.step_starts, one.energy_min_kwh, "floor", GREEN)
+        chart.points("envelope", horizon.step_starts, one.energy_max_kwh, "band", GREEN)
+        yield chart
+        chart = Chart(f"Change of load open to {name}", "kW", zone)
+        chart.steps("lowest", Series(horizon.edges, one.power_min_kw), "floor", BLUE)
+        chart.steps("range", Series(horizon.edges, one.power_max_kw), "band", BLUE)
+        yield chart
+
+
+def _load_chart(site: Site, timeline: Timeline, name: str) -> Chart:
+    chart, get = Chart(f"Load of {name}", "kW", site.zone), timeline.get
+    chart.steps("low", get("baseline_low_kw", name), "floor", GREY)
+    chart.steps("likely range", get("baseline_high_kw", name), "band", GREY)
+    chart.steps("baseline", get("baseline_kw", name), "dashed", GREY)
+    chart.steps("planned", get("power_kw", name), "line", BLUE)
+    chart.steps("measured", get("measured_kw", name), "line", ORANGE)
+    return chart

@@ -1,0 +1,71 @@
+// Draws the charts that the server describes. Charts over time share one axis.
+"use strict";
+
+const Charts = (() => {
+  const cards = new Map();
+  let zoomed = null;
+
+  const colour = (name) => getComputedStyle(document.body).getPropertyValue(name).trim();
+
+  function layoutOf(chart, { range, now }) {
+    const axis = { gridcolor: colour("--line"), zerolinecolor: colour("--muted"), linecolor: colour("--line") };
+    const narrow = window.innerWidth < 640;
+    const layout = {
+      height: narrow ? 200 : 220,
+      margin: { l: 52, r: 10, t: 26, b: chart.timed ? 38 : 48 },
+      paper_bgcolor: "transparent",
+      plot_bgcolor: "transparent",
+      font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: colour("--muted") },
+      legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
+      showlegend: chart.data.length > 1,
+      hovermode: "x unified",
+      hoverlabel: { bgcolor: colour("--card"), bordercolor: colour("--line"), font: { color: colour("--text") } },
+      dragmode: narrow ? false : "zoom", // On a phone, a drag scrolls the page.
+      ...chart.layout,
+      xaxis: { ...axis, ...chart.layout.xaxis },
+      yaxis: { ...axis, fixedrange: true, automargin: true, ...chart.layout.yaxis },
+    };
+    if (chart.timed) Object.assign(layout.xaxis, { type: "date", range: (zoomed ?? range)?.slice() });
+    if (chart.timed && now) {
+      const line = { color: colour("--text"), width: 1 };
+      layout.shapes = [{ type: "line", x0: now, x1: now, yref: "paper", y0: 0, y1: 1, line }];
+    }
+    return layout;
+  }
+
+  function cardFor(container, chart) {
+    if (!cards.has(chart.title)) {
+      const card = container.appendChild(document.createElement("section"));
+      card.className = "card chart";
+      const heading = card.appendChild(document.createElement("h2"));
+      heading.textContent = chart.title;
+      heading.appendChild(document.createElement("small")).textContent = chart.unit;
+      cards.set(chart.title, { card, plot: card.appendChild(document.createElement("div")) });
+    }
+    return cards.get(chart.title);
+  }
+
+  function draw(container, charts, options = {}) {
+    for (const [title, { card, plot }] of cards) {
+      if (charts.some((chart) => chart.title === title)) continue;
+      Plotly.purge(plot);
+      card.remove();
+      cards.delete(title);
+    }
+    const entries = charts.map((chart) => cardFor(container, chart)); // Lay out first, then measure.
+    charts.forEach((chart, index) => {
+      const { plot } = entries[index];
+      const settings = { responsive: true, displayModeBar: false };
+      Plotly.react(plot, chart.data, layoutOf(chart, options), settings);
+      plot.removeAllListeners("plotly_relayout");
+      if (!chart.timed) return;
+      plot.on("plotly_relayout", (change) => {
+        if (!Object.keys(change).some((key) => key.startsWith("xaxis."))) return;
+        zoomed = "xaxis.range[0]" in change ? [change["xaxis.range[0]"], change["xaxis.range[1]"]] : null;
+        draw(container, charts, options);
+      });
+    });
+  }
+
+  return { draw };
+})();

@@ -1,0 +1,108 @@
+"""The commands that work on recorded data."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from flexhorizon.cli.options import Csv, From, Html, Json, SeriesOptions, SiteFile, To
+
+commands = typer.Typer()
+
+TimeLimit = Annotated[
+    float | None,
+    typer.Option(min=1, metavar="SECONDS", help="By default 600 with unit commitment, else none."),
+]
+
+
+@commands.command()
+def plan(
+    site: SiteFile,
+    series: SeriesOptions = None,
+    start: From = None,
+    end: To = None,
+    split: Annotated[
+        int,
+        typer.Option(min=1, max=1000, help="Price in so many parallel pieces; report the loss."),
+    ] = 1,
+    time_limit: TimeLimit = None,
+    as_json: Json = False,
+    html: Html = None,
+    csv: Csv = None,
+) -> None:
+    """Make one plan over a whole period, with foresight."""
+    from flexhorizon.cli.offline import Request
+    from flexhorizon.cli.output import Output
+    from flexhorizon.cli.plan import plan_period
+
+    plan_period(Request(site, series, start, end), split, time_limit, Output(as_json, html, csv))
+
+
+@commands.command()
+def size(
+    site: SiteFile,
+    series: SeriesOptions = None,
+    start: From = None,
+    end: To = None,
+    time_limit: TimeLimit = None,
+    as_json: Json = False,
+    html: Html = None,
+    csv: Csv = None,
+) -> None:
+    """Find which stores are worth building, and how large."""
+    from flexhorizon.cli.offline import Request
+    from flexhorizon.cli.output import Output
+    from flexhorizon.cli.plan import size_site
+
+    size_site(Request(site, series, start, end), time_limit, Output(as_json, html, csv))
+
+
+@commands.command()
+def envelope(
+    site: SiteFile,
+    series: SeriesOptions = None,
+    start: From = None,
+    end: To = None,
+    as_json: Json = False,
+    html: Html = None,
+    csv: Csv = None,
+) -> None:
+    """Show how far each category's load can move."""
+    from flexhorizon.cli.envelope import show_envelopes
+    from flexhorizon.cli.offline import Request
+    from flexhorizon.cli.output import Output
+
+    show_envelopes(Request(site, series, start, end), Output(as_json, html, csv))
+
+
+@commands.command()
+def study(
+    site: SiteFile,
+    series: SeriesOptions = None,
+    start: From = None,
+    end: To = None,
+    capacities: Annotated[
+        str, typer.Option(help="The values of C, in hours.")
+    ] = "0.4,0.68,1.16,1.84,2.5,4",
+    storage: Annotated[
+        Path | None, typer.Option(metavar="SITE.yaml", help="Take the stores to size from here.")
+    ] = None,
+    solar: Annotated[
+        str | None,
+        typer.Option(metavar="FILE[:COLUMN]", help="Add a solar field; irradiance in W/m2."),
+    ] = None,
+    solar_area: Annotated[float, typer.Option(min=0, help="In m2.")] = 4000,
+    solar_efficiency: Annotated[float, typer.Option(min=0, max=1)] = 0.43,
+    customers: Annotated[int | None, typer.Option(min=1, help="To show savings for each.")] = None,
+    as_json: Json = False,
+    html: Html = None,
+    csv: Csv = None,
+) -> None:
+    """Compare the plant alone, with response over a range of C, and with sized storage."""
+    from flexhorizon.cli.offline import Request
+    from flexhorizon.cli.output import Output
+    from flexhorizon.cli.study import SolarField, run_study
+
+    field = SolarField(solar, solar_area, solar_efficiency) if solar else None
+    request, output = Request(site, series, start, end), Output(as_json, html, csv)
+    run_study(request, capacities, storage, field, customers, output)

@@ -1,0 +1,47 @@
+"""From penalties to the prices that customers pay, and what those do to their bill."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flexhorizon.models.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Tariff:
+    low_per_kwh: float
+    high_per_kwh: float
+    flat_per_kwh: float  # What customers would pay without a signal.
+    neutral: bool = False
+    firm_per_kwh: tuple[float, ...] = ()  # Already announced for the first steps.
+    refund: float = 0.0  # What a neutral tariff should give back within the plan.
+
+
+@dataclass(frozen=True)
+class Bill:
+    prices_per_kwh: Floats
+    amount: float
+    flat_amount: float  # For the same energy.
+
+
+def bill(tariff: Tariff, penalties: Floats, energy_kwh: Floats) -> Bill:
+    """Prices run linearly through the band.
+
+    Customers use most when the price is low, so on that line they pay less than the band's middle.
+    A neutral tariff moves the line up or down, within the band, until the bill is the flat one.
+    """
+    low, high = tariff.low_per_kwh, tariff.high_per_kwh
+    firm = tariff.firm_per_kwh[: penalties.size]
+    flat_amount = tariff.flat_per_kwh * float(energy_kwh.sum())
+
+    def prices(offset: float) -> Floats:
+        line = np.clip(low + (penalties + 1) / 2 * (high - low) + offset, low, high)
+        return np.append(firm, line[len(firm) :])
+
+    below, above = (low - high, high - low) if tariff.neutral and energy_kwh.any() else (0.0, 0.0)
+    while above - below > 1e-10 * (high - low):
+        middle = (below + above) / 2
+        too_dear = prices(middle) @ energy_kwh > flat_amount - tariff.refund
+        below, above = (below, middle) if too_dear else (middle, above)
+    chosen = prices((below + above) / 2)
+    return Bill(chosen, float(chosen @ energy_kwh), flat_amount)
