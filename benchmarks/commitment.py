@@ -55,9 +55,7 @@ def main(plants: int = 20) -> None:
         peer_s, peer_cost = timed(lambda case=case: solve_with_pypsa(case, GAP))
         apart = abs(plan.cost - peer_cost) / max(abs(plan.cost), abs(peer_cost))
         rows.append((peer_s, our_s, apart))
-        print(
-            f"plant {seed:2}: PyPSA {peer_s:6.2f} s, ours {our_s:6.2f} s; objectives {apart:.4%} apart"
-        )
+        print(f"{seed:2}: PyPSA {peer_s:6.2f} s, ours {our_s:6.2f} s; {apart:.4%} apart")
     peers_s, ours_s, aparts = zip(*rows, strict=True)
     ratios = [peer_s / our_s for peer_s, our_s, _ in rows]
     print(

@@ -16,16 +16,18 @@ from flexhorizon.adapters.files.site_file import parse_site
 from flexhorizon.adapters.metrics import Metrics
 from flexhorizon.adapters.mqtt.broker import embedded_broker, free_port
 from flexhorizon.adapters.mqtt.topics import Topics
+from flexhorizon.adapters.reports.report import money, saving
 from flexhorizon.adapters.service import Service
 from flexhorizon.adapters.simulation.generated import generated_series
 from flexhorizon.adapters.simulation.replay import Replay
+from flexhorizon.adapters.simulation.tally import Tally
 from flexhorizon.adapters.simulation.world import World
 from flexhorizon.adapters.web.server import http_server
 from flexhorizon.adapters.workers.planners import PoolPlanner, warm_up
 from flexhorizon.adapters.workers.pool import LocalPool
 from flexhorizon.cli.inputs import load_series, period
 from flexhorizon.cli.lifetime import run_until_stopped
-from flexhorizon.cli.output import money, saving, say
+from flexhorizon.cli.output import say
 from flexhorizon.controller.cycle import Controller
 from flexhorizon.controller.foresight import Foresight
 from flexhorizon.controller.site import Site
@@ -51,21 +53,22 @@ def run_demo(
     site = parse_site(files("flexhorizon.adapters.simulation").joinpath("demo.yaml").read_text())
     begin, until = period(start, end, site.zone)
     foresight = Foresight(site, _data(site, load_series(site, series), begin))
-    world = World(foresight.case(begin and begin - HISTORY_S, until))
+    world = World(site, foresight.case(begin and begin - HISTORY_S, until))
     horizon = world.truth.horizon
     first = min(HISTORY_S // site.step_s, horizon.steps // 3)
     if begin:
         first = int(np.searchsorted(horizon.step_starts, begin))
     demo = _Demo(site, world, foresight.series["spot"], quiet=as_json)
     run_until_stopped(demo.play(first, cycles, pace_s))
+    tally = demo.tally
     if as_json:
-        totals = {"cost": world.baseline_cost - world.saving, "baseline_cost": world.baseline_cost}
+        totals = {"cost": tally.cost, "baseline_cost": tally.baseline_cost}
         say(
             json.dumps({"cycles": demo.cycles, "generated": len(series) < len(site.feeds)} | totals)
         )
     else:
-        saved = saving(world.saving, world.baseline_cost, site.currency)
-        baseline = money(world.baseline_cost, site.currency)
+        saved = saving(tally.saving, tally.baseline_cost, site.currency)
+        baseline = money(tally.baseline_cost, site.currency)
         say(f"\nSaving after {demo.cycles} simulated hours: {saved} of {baseline}.")
 
 
@@ -96,7 +99,7 @@ class _Demo:
 
     def __init__(self, site: Site, world: World, prices: Series, *, quiet: bool) -> None:
         self._site, self._world, self._prices, self._quiet = site, world, prices, quiet
-        self.cycles = 0
+        self.cycles, self.tally = 0, Tally(world)
 
     async def play(self, first: int, cycles: int | None, pace_s: float) -> None:
         clock, metrics = VirtualClock(float(self._world.truth.horizon.edges[first])), Metrics()
@@ -115,6 +118,7 @@ class _Demo:
             async with asyncio.TaskGroup() as tasks, aclosing(replay.steps(first)) as steps:
                 link = tasks.create_task(service.link.run())
                 async for t in steps:
+                    self.tally.add(t)
                     self._show(t, replay)
                     self.cycles += 1
                     if self.cycles == cycles:
@@ -143,5 +147,5 @@ class _Demo:
             f"{when:%a %d %b %H:%M}{truth.grid.price_per_kwh[t] * KWH_PER_MWH:>8.1f}"
             f"  {signal['penalty']:+.2f} {bar}{signal['price_per_mwh']:>7.1f}"
             f"{town[0]:>9.2f} > {town[1]:4.2f}{fleet[0]:>8.0f} > {fleet[1]:4.0f}"
-            f"{world.saving:>8.0f} {site.currency}"
+            f"{self.tally.saving:>8.0f} {site.currency}"
         )

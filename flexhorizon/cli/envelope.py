@@ -1,10 +1,10 @@
 """flexhorizon envelope"""
 
 from flexhorizon.adapters.documents import EnvelopesDocument, envelope_document, times
-from flexhorizon.adapters.reports.report import Report, Table
+from flexhorizon.adapters.reports.report import Report, Table, describe_period
 from flexhorizon.adapters.reports.site_charts import envelope_charts
 from flexhorizon.cli.offline import Recording, Request
-from flexhorizon.cli.output import Output, describe_period
+from flexhorizon.cli.output import Output
 from flexhorizon.controller import words
 
 

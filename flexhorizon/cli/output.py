@@ -11,8 +11,6 @@ from rich.table import Table
 
 from flexhorizon.adapters.reports.charts import Chart
 from flexhorizon.adapters.reports.report import Report, write_csv, write_html
-from flexhorizon.controller import words
-from flexhorizon.models.horizon import Horizon
 
 
 @dataclass(frozen=True)
@@ -69,17 +67,3 @@ def show_table(
         console.width = console.width if console.is_terminal else 200
         console.print()
         console.print(table)
-
-
-def money(amount: float, currency: str) -> str:
-    return f"{round(amount, 2) + 0.0:,.{0 if abs(amount) >= 10_000 else 2}f} {currency}"
-
-
-def saving(amount: float, baseline_cost: float, currency: str) -> str:
-    share = f" ({amount / abs(baseline_cost):.2%})" if abs(baseline_cost) > 0.005 else ""
-    return money(amount, currency) + share
-
-
-def describe_period(horizon: Horizon) -> str:
-    steps = f"{horizon.steps:,} steps of {words.duration(horizon.step_s)}"
-    return f"{words.utc(horizon.start)} to {words.utc(horizon.end)}, {steps}"

@@ -6,10 +6,10 @@ from dataclasses import replace
 from typing import Any
 
 from flexhorizon.adapters.documents import plan_document, times
-from flexhorizon.adapters.reports.report import Report, Table
+from flexhorizon.adapters.reports.report import Report, Table, describe_period, money, saving
 from flexhorizon.adapters.reports.site_charts import site_charts
 from flexhorizon.cli.offline import Recording, Request, solving
-from flexhorizon.cli.output import Output, describe_period, money, saving
+from flexhorizon.cli.output import Output
 from flexhorizon.controller import words
 from flexhorizon.controller.cases import with_candidates
 from flexhorizon.controller.site import Site

@@ -106,3 +106,46 @@ def study(
     field = SolarField(solar, solar_area, solar_efficiency) if solar else None
     request, output = Request(site, series, start, end), Output(as_json, html, csv)
     run_study(request, capacities, storage, field, customers, output)
+
+
+@commands.command()
+def backtest(
+    site: SiteFile,
+    series: SeriesOptions = None,
+    start: From = None,
+    end: To = None,
+    town: Annotated[
+        Path | None, typer.Option(metavar="OTHER.yaml", help="How the customers really behave.")
+    ] = None,
+    published: Annotated[
+        str, typer.Option(help="When tomorrow's prices come out, in CET.")
+    ] = "13:00",
+    seed: Annotated[int, typer.Option(min=0, help="For the town's noise.")] = 0,
+    as_json: Json = False,
+    html: Html = None,
+    csv: Csv = None,
+) -> None:
+    """Run the live cycle against a simulated site. Data before --from is history."""
+    from flexhorizon.cli.backtest import backtest_site
+    from flexhorizon.cli.offline import Request
+    from flexhorizon.cli.output import Output
+
+    backtest_site(
+        Request(site, series, start, end), town, published, seed, Output(as_json, html, csv)
+    )
+
+
+@commands.command()
+def fit(
+    site: SiteFile,
+    series: SeriesOptions = None,
+    start: From = None,
+    end: To = None,
+    demand: Annotated[str | None, typer.Option(help="Which one, if there are several.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Estimate a flexibility function from a meter's series and --series signal=FILE."""
+    from flexhorizon.cli.fit import fit_response
+    from flexhorizon.cli.offline import Request
+
+    fit_response(Request(site, series, start, end), demand, as_json)

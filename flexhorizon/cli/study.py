@@ -13,10 +13,10 @@ import numpy as np
 from flexhorizon.adapters.files.series_file import read_series
 from flexhorizon.adapters.files.site_file import load_site
 from flexhorizon.adapters.reports.charts import GREY, Chart
-from flexhorizon.adapters.reports.report import Report, Table
+from flexhorizon.adapters.reports.report import Report, Table, describe_period
 from flexhorizon.cli.inputs import split_source
 from flexhorizon.cli.offline import Recording, Request, solving
-from flexhorizon.cli.output import Output, describe_period
+from flexhorizon.cli.output import Output
 from flexhorizon.controller import words
 from flexhorizon.controller.cases import with_candidates
 from flexhorizon.controller.foresight import without_gaps

@@ -1,19 +1,24 @@
 """One site's controller. Live operation and simulations run this same cycle."""
 
+import logging
 import math
 from dataclasses import dataclass
 
+from flexhorizon.controller.learning import REFIT_SECONDS, adopt, due_refits, fit
 from flexhorizon.controller.memory import Memory
 from flexhorizon.controller.ports import Clock, Planner, PlanningError
 from flexhorizon.controller.site import Site
 from flexhorizon.controller.snapshot import Snapshot, take_snapshot
 from flexhorizon.controller.status import Cause, Reason, State, Status, shortfalls
+from flexhorizon.models.arrays import Floats
 from flexhorizon.models.plan import Plan
 from flexhorizon.models.timing import Stopwatch
 
 # At start-up, retained prices are usually moments away. A job started without them cannot be
 # called back, so they are worth a short wait.
 PRICE_PATIENCE_S = 30.0
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,16 @@ class Bulletin:
         """The end of the running step. After it, the schedules apply."""
         return float(self.snapshot.case.horizon.edges[1])
 
+    def orders(self, asset: str) -> dict[str, Floats]:
+        """An asset's setpoint in each step, and for a category what that is made of."""
+        dispatch = self.plan.dispatch
+        orders = {"power_kw": dispatch.power_kw[asset]}
+        if asset in dispatch.charge_kwh:
+            orders["shift_kw"] = orders["power_kw"] - self.snapshot.case.baselines_kw[asset]
+        if asset in dispatch.curtailed_kw:
+            orders["curtailed_kw"] = dispatch.curtailed_kw[asset]
+        return orders
+
 
 class Controller:
     def __init__(self, site: Site, clock: Clock, planner: Planner) -> None:
@@ -49,6 +64,8 @@ class Controller:
         watch = Stopwatch()
         # Ledgers only run forwards, and whole seconds keep the first step from vanishing.
         now = self._now = max(self._now, math.floor(self.clock.now()))
+        with watch.stage("learn"):
+            await self._learn(now)
         with watch.stage("snapshot"):
             self.memory.advance(now)
             snapshot = take_snapshot(self.memory, now)
@@ -72,6 +89,14 @@ class Controller:
         seconds = {**watch.seconds, **plan.seconds}
         self.bulletin = Bulletin(self.memory.cycle, snapshot, plan, firm_until, seconds)
         return self.bulletin
+
+    async def _learn(self, now: float) -> None:
+        for refit in due_refits(self.memory, now):
+            try:
+                if found := await self._planner.compute(fit, refit, seconds=REFIT_SECONDS):
+                    adopt(self.memory, refit, found)
+            except PlanningError as error:
+                log.warning("%s: %s was not refitted: %s", self.site.name, refit.demand, error)
 
     def give_up(self, why: str, reasons: list[Reason] | None = None) -> None:
         """Report a cycle that made no plan. The schedules last published stay in force."""

@@ -35,7 +35,11 @@ class Foresight:
         """The site over the period that all series cover, or a part of it. Nothing lies beyond."""
         optional = ("meter", "baseline", "availability")
         needed = [use.feed for place, use in self.site.feed_uses() if place[-1] not in optional]
-        horizon = self._period([*needed, *map(self._baseline_feed, self.site.loads)], start, end)
+        return self.case_over(
+            self.period([*needed, *map(self._baseline_feed, self.site.loads)], start, end)
+        )
+
+    def case_over(self, horizon: Horizon) -> Case:
         case = build_case(self._with_metered_levels(horizon), horizon, _Period(self, horizon))
         return with_objective(self.site, case)
 
@@ -49,7 +53,7 @@ class Foresight:
         limits = [
             c.max_load_kw.feed for c in categories.values() if isinstance(c.max_load_kw, FromFeed)
         ]
-        horizon = self._period([*map(self._baseline_feed, categories), *limits], start, end)
+        horizon = self.period([*map(self._baseline_feed, categories), *limits], start, end)
         period, found = _Period(self, horizon), {}
         for name, spec in categories.items():
             inside = Series(horizon.edges, period.baseline_kw(name, horizon.edges))
@@ -68,7 +72,7 @@ class Foresight:
         spec = self.site.loads[load]
         return spec.baseline if spec.baseline and spec.baseline in self.series else spec.meter
 
-    def _period(self, feeds: Iterable[str], start: float | None, end: float | None) -> Horizon:
+    def period(self, feeds: Iterable[str], start: float | None, end: float | None) -> Horizon:
         spans = {}
         for name in feeds:
             if name not in self.series or not (span := self.series[name].span):

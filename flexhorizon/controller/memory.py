@@ -1,15 +1,18 @@
 """All that a site's controller knows and has promised."""
 
+import math
+
 from flexhorizon.controller.cases import peak_periods, store_of
 from flexhorizon.controller.feeds import Feed, Meter, open_feed
 from flexhorizon.controller.jobs import JobBook
 from flexhorizon.controller.ledgers.bills import BillLedger
-from flexhorizon.controller.ledgers.loads import CategoryLedger, ResponseLedger
+from flexhorizon.controller.ledgers.categories import CategoryLedger
 from flexhorizon.controller.ledgers.plant import PeakLedger, StoreLedger, UnitLedger
+from flexhorizon.controller.ledgers.responses import ResponseLedger
 from flexhorizon.controller.site import Site
 from flexhorizon.models.assets import GRID
 from flexhorizon.models.case import Case
-from flexhorizon.models.horizon import HOUR_S
+from flexhorizon.models.horizon import HOUR_S, step_start
 from flexhorizon.models.objectives import peaking_kw
 from flexhorizon.models.plan import Plan
 from flexhorizon.models.series import Series
@@ -39,7 +42,7 @@ class Memory:
         site, step_s = self.site, self.site.step_s
         for name, demand in site.demands.items():
             if response := demand.response_model:
-                self.responses[name].advance(response, now, step_s)
+                self.responses[name].advance(response, self.trusted_kw(name, now), now, step_s)
             if demand.tariff:
                 metered_kw, flat = (
                     self.feeds[demand.meter].known(now),
@@ -48,9 +51,8 @@ class Memory:
                 self.bills[name].advance(metered_kw, flat, now, step_s)
         for name, category in site.categories.items():
             scheduled = self.feeds[category.baseline].known(now) if category.baseline else None
-            self.categories[name].advance(
-                self._measured(category.meter, now), scheduled, now, step_s
-            )
+            metered_kw, relative = self._measured(category.meter, now), category.follows == "shift"
+            self.categories[name].advance(metered_kw, scheduled, now, step_s, relative=relative)
         for name, store in site.stores.items():
             meter = self.feeds.get(store.meter or "")
             reading = meter.latest if isinstance(meter, Meter) else None
@@ -87,6 +89,20 @@ class Memory:
         for of, ledger in self.peaks.items():
             ledger.record(horizon, peaking_kw(case, of, dispatch))
         self.jobs.record(case.workload, dispatch.runs, plan.refusals)
+
+    def trusted_kw(self, load: str, now: float, known: Series | None = None) -> Series:
+        """A load's meter, as far as it can be compared with what the load was told.
+
+        A reading that is held into a new step predates that step's orders, and in a step's first
+        minutes devices and meters still lag behind them.
+        """
+        feed, step_s = self.feeds[self.site.loads[load].meter], self.site.step_s
+        known = feed.known(now) if known is None else known
+        ledger = self.responses.get(load) or self.categories.get(load)
+        if not ledger or ledger.settled_until is None:
+            return known
+        until = step_start(min(feed.heard_at or now, now - step_s / 3), step_s) + step_s
+        return known.between(-math.inf, until) if until > known.edges[0] else known
 
     def shift_kw(self, load: str) -> Series:
         """What control has added to a load so far."""

@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from flexhorizon.controller.circumstances import circumstances_of
 from flexhorizon.controller.ledgers.history import per_step
 from flexhorizon.controller.memory import Memory
 from flexhorizon.models.arrays import Floats
 from flexhorizon.models.case import GRID
 from flexhorizon.models.forecasting import complete
+from flexhorizon.models.regression import Forecast, forecast_load, forecast_solar
 from flexhorizon.models.series import Series
 
 
@@ -14,23 +16,35 @@ class LiveOutlook:
     """A feed that has never spoken reads as zero here; the snapshot decides what that allows."""
 
     def __init__(self, memory: Memory, now: float) -> None:
-        self._memory, self._site = memory, memory.site
+        site = self._site = memory.site
         self.known = {name: feed.known(now) for name, feed in memory.feeds.items()}
+        self.known_baselines = {name: self._unshifted(memory, name, now) for name in site.loads}
+        self.forecasts: dict[str, Forecast] = {}  # Of each load that was asked for.
+        self._circumstances = circumstances_of(site, self.known)
+        self._solar = {use.feed for place, use in site.feed_uses() if place[-1] == "available"}
 
     def feed(self, name: str, edges: Floats, default: float | None = None) -> Floats:
+        known = self.known[name]
         if default is not None:
-            return np.nan_to_num(self.known[name].means(edges), nan=default)
-        return np.nan_to_num(complete(self.known[name], edges, self._site.zone))
+            return np.nan_to_num(known.means(edges), nan=default)
+        if name in self._solar and known.span:
+            return np.nan_to_num(forecast_solar(known, edges, self._circumstances))
+        return np.nan_to_num(complete(known, edges, self._site.zone))
 
     def baseline_kw(self, load: str, edges: Floats) -> Floats:
-        forecast_kw = np.nan_to_num(complete(self.known_baseline(load), edges, self._site.zone))
-        demand = self._site.demands.get(load)
-        return forecast_kw if demand and demand.node == GRID else np.maximum(forecast_kw, 0.0)
+        site, known = self._site, self.known_baselines[load]
+        forecast = self.forecasts[load] = forecast_load(
+            known, edges, site.step_s, self._circumstances
+        )
+        expected_kw = np.nan_to_num(forecast.expected.means(edges))
+        may_export = load in site.demands and site.demands[load].node == GRID
+        return expected_kw if may_export else np.maximum(expected_kw, 0.0)
 
-    def known_baseline(self, load: str) -> Series:
+    def _unshifted(self, memory: Memory, load: str, now: float) -> Series:
         """The meter net of the controller's own shifts. A baseline feed takes precedence."""
         spec = self._site.loads[load]
-        metered = self.known[spec.meter]
-        shift_kw = per_step(self._memory.shift_kw(load), metered.edges)
-        unshifted = Series(metered.edges, metered.values - shift_kw)
+        metered = memory.trusted_kw(load, now, self.known[spec.meter])
+        unshifted = Series(
+            metered.edges, metered.values - per_step(memory.shift_kw(load), metered.edges)
+        )
         return unshifted.updated(self.known[spec.baseline]) if spec.baseline else unshifted

@@ -7,6 +7,7 @@ import numpy as np
 
 from flexhorizon.controller import words
 from flexhorizon.controller.cases import build_case, with_objective
+from flexhorizon.controller.learning import learning_reasons, probed_penalties
 from flexhorizon.controller.ledgers.history import per_step
 from flexhorizon.controller.memory import Memory
 from flexhorizon.controller.outlook import LiveOutlook
@@ -14,11 +15,12 @@ from flexhorizon.controller.site import Site
 from flexhorizon.controller.site.fields import FromFeed
 from flexhorizon.controller.site.site import MOST_STEPS
 from flexhorizon.controller.status import Cause, Reason, strays
-from flexhorizon.models.arrays import Flags
+from flexhorizon.models.arrays import Flags, Floats
 from flexhorizon.models.assets import Unit
 from flexhorizon.models.case import GRID, Case, Category, Demand, Store
 from flexhorizon.models.horizon import DAY_S, Horizon, step_start
 from flexhorizon.models.jobs import Workload
+from flexhorizon.models.regression import Forecast
 
 FURTHEST_JOB_S = 7 * DAY_S
 
@@ -27,9 +29,20 @@ FURTHEST_JOB_S = 7 * DAY_S
 class Snapshot:
     case: Case
     reasons: list[Reason]
+    forecasts: dict[str, Forecast]
     price_estimated: Flags
     has_prices: bool  # False until the price feed has spoken; a flat zero stands in.
     has_work: bool  # False while every asset is waiting for a feed.
+
+    def bands_kw(self) -> dict[str, tuple[Floats, Floats]]:
+        """The likely range of each baseline whose history is long enough to tell."""
+        bands, edges = {}, self.case.horizon.edges
+        for name, baseline_kw in self.case.baselines_kw.items():
+            if (forecast := self.forecasts[name]).low.span:
+                low_kw = np.fmin(forecast.low.means(edges), baseline_kw)
+                high_kw = np.fmax(forecast.high.means(edges), baseline_kw)
+                bands[name] = np.where(baseline_kw >= 0, low_kw.clip(0), low_kw), high_kw
+        return bands
 
 
 def take_snapshot(memory: Memory, now: float) -> Snapshot:
@@ -51,15 +64,16 @@ def take_snapshot(memory: Memory, now: float) -> Snapshot:
         return replace(rest, level_kwh=ledger.level_kwh, previous_kw=previous_kw)
 
     def demand(rest: Demand) -> Demand:
-        if not (ledger := memory.responses.get(rest.name)):
+        if not (rest.response and (ledger := memory.responses.get(rest.name))):
             return rest
-        firm, tariff = ledger.firm_penalties(horizon), rest.tariff
+        firm, tariff = probed_penalties(ledger, site.demands[rest.name], horizon), rest.tariff
         if tariff:
             bill = memory.bills[rest.name]
-            prices = bill.prices_per_kwh.at(horizon.edges[: len(firm)])
+            prices = bill.prices_per_kwh.at(horizon.edges[: len(ledger.firm_penalties(horizon))])
             firm_prices = tuple(prices[~np.isnan(prices)].tolist())
             tariff = replace(tariff, firm_per_kwh=firm_prices, refund=bill.refund_within(horizon))
-        return replace(rest, state=ledger.state, firm_penalties=firm, tariff=tariff)
+        response, state = ledger.planning_model(rest.response), ledger.belief.state
+        return replace(rest, response=response, state=state, firm_penalties=firm, tariff=tariff)
 
     def category(rest: Category) -> Category:
         ledger = memory.categories[rest.name]
@@ -80,7 +94,13 @@ def take_snapshot(memory: Memory, now: float) -> Snapshot:
     published = outlook.known[price.feed] if isinstance(price, FromFeed) else None
     return Snapshot(
         with_objective(site, case),
-        [*_feed_reasons(memory, outlook, now), *strays(site, case), *_unit_reasons(memory)],
+        [
+            *_feed_reasons(memory, outlook, now),
+            *strays(site, case),
+            *_unit_reasons(memory),
+            *learning_reasons(memory),
+        ],
+        outlook.forecasts,
         price_estimated=np.isnan(published.means(horizon.edges) if published else horizon.hours),
         has_prices=not published or published.span is not None,
         has_work=bool(workload) or not idle or len(idle) < len(list(site.assets())),
@@ -99,7 +119,7 @@ def _waiting_assets(site: Site, outlook: LiveOutlook) -> set[str]:
 
     A plant told to serve an unknown load would be told to stop, so the whole heat side waits.
     """
-    blind = {name for name in site.loads if not outlook.known_baseline(name).span}
+    blind = {name for name in site.loads if not outlook.known_baselines[name].span}
     for place, use in site.feed_uses():
         if place[-1] == "max_load" and not outlook.known[use.feed].span:
             blind.add(str(place[1]))
@@ -122,7 +142,7 @@ def _feed_reasons(memory: Memory, outlook: LiveOutlook, now: float) -> list[Reas
         elif fault := feed.fault(now):
             reasons.append(Reason(Cause.FEED_STALE, f"feed {name} {fault}"))
     for name, spec in site.loads.items():
-        known = outlook.known_baseline(name)
+        known = outlook.known_baselines[name]
         if known.span and known.known_s < DAY_S - site.step_s and not spec.baseline:
             text = (
                 f"{name}: less than a day of history from feed {spec.meter}; forecasting from that"

@@ -27,6 +27,8 @@ class Cause(StrEnum):
 
     SHORT_HISTORY = "short_history"
     HOLD = "hold"
+    RESPONSE_LEARNED = "response_learned"
+    RESPONSE_MISMATCH = "response_mismatch"
     FEED_MISSING = "feed_missing"
     FEED_STALE = "feed_stale"
     OUTSIDE_BAND = "outside_band"
@@ -37,7 +39,7 @@ class Cause(StrEnum):
     NO_PLAN = "no_plan"
 
 
-NOTES = (Cause.SHORT_HISTORY, Cause.HOLD)
+NOTES = (Cause.SHORT_HISTORY, Cause.HOLD, Cause.RESPONSE_LEARNED)
 
 
 @dataclass(frozen=True)

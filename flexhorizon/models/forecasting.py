@@ -29,6 +29,13 @@ def complete(known: Series, edges: Floats, zone: tzinfo) -> Floats:
     return values
 
 
+def usual_profile(known: Series, edges: Floats, zone: tzinfo) -> Floats:
+    """The same local time on recent days, uncorrected, for what must stay zero at night."""
+    assert known.span
+    profile = _profile(known, known.span[1], (edges[:-1] + edges[1:]) / 2, zone)
+    return np.where(np.isnan(profile), 0.0, profile)
+
+
 def _estimate(known: Series, latest: float, instants: Floats, zone: tzinfo) -> Floats:
     day = known.between(latest - DAY_S, latest)
     present = ~np.isnan(day.values)

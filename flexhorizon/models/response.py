@@ -63,10 +63,11 @@ class Response:
     alpha: tuple[float, float, float, float]
     beta: tuple[float, ...] = ()
     share: float = 1.0
+    strength: float = 1.0  # The part of the customers that responds at all.
 
     @property
     def capacity_kwh(self) -> float:
-        return self.capacity_h * self.peak_kw
+        return self.capacity_h * self.peak_kw * self.strength
 
     @cached_property
     def shape(self) -> Shape:

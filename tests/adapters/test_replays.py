@@ -16,6 +16,7 @@ from flexhorizon.adapters.metrics import Metrics
 from flexhorizon.adapters.mqtt.link import Address
 from flexhorizon.adapters.service import Service
 from flexhorizon.adapters.simulation.replay import Replay
+from flexhorizon.adapters.simulation.tally import Tally
 from flexhorizon.adapters.simulation.world import World
 from flexhorizon.adapters.workers.planners import InlinePlanner
 from flexhorizon.controller.cycle import Controller
@@ -32,7 +33,7 @@ async def replay(site, files, port, *, days=7, obedient=False):
         feed: read_series(shared(name), column, site.zone) for feed, (name, column) in files.items()
     }
     foresight = Foresight(site, series)
-    world = World(foresight.case(START - 7 * DAY, START + days * DAY), obedient=obedient)
+    world = World(site, foresight.case(START - 7 * DAY, START + days * DAY), obedient=obedient)
     announced = {n: one for n, one in foresight.series.items() if site.feeds[n].kind.looks_ahead}
     clock = VirtualClock(START)
     controller = Controller(site, clock, InlinePlanner())
@@ -56,7 +57,11 @@ async def test_a_town_that_answers_the_signals_costs_less_than_its_baseline(mosq
     baseline, realised = map(float, re.findall(r"(\d+) EUR", verdict))
     print(verdict)
     assert realised < 0.95 * baseline
-    assert world.baseline_cost - world.cost == pytest.approx(baseline - realised, rel=0.25)
+    tally = Tally(world)
+    for t in range(168, 336):
+        tally.add(t)
+    assert tally.baseline_cost == pytest.approx(baseline, abs=1)
+    assert tally.cost == pytest.approx(realised, rel=0.01)
 
 
 def assert_inside_its_envelope(world):

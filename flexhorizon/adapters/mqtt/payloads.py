@@ -9,6 +9,7 @@ from flexhorizon.adapters.documents import (
     EnvelopeDocument,
     PlanDocument,
     envelope_document,
+    numbers,
     plan_document,
 )
 from flexhorizon.adapters.mqtt.topics import Topics
@@ -46,10 +47,11 @@ class SignalPayload(SignalStep, Stamped):
 class SetpointStep(BaseModel):
     start: str
     power_kw: float
+    shift_kw: float | None = Field(None, description="A category's power less its baseline.")
+    curtailed_kw: float | None = Field(None, description="Load that it may drop for good.")
 
 
 class SetpointPayload(SetpointStep, Stamped):
-    baseline_kw: float | None = Field(None, description="A category's load without control.")
     schedule: list[SetpointStep] = Field(description="To follow if the controller goes quiet.")
     schedule_until: str
 
@@ -61,6 +63,8 @@ class EnvelopePayload(EnvelopeDocument, Stamped):
 
 class PlanPayload(PlanDocument, Stamped):
     price_estimated: list[bool]
+    baseline_low_kw: dict[str, list[float]] = Field(description="With high, an 80% band.")
+    baseline_high_kw: dict[str, list[float]]
 
 
 def encode(payload: BaseModel) -> bytes:
@@ -96,11 +100,10 @@ def bulletin_payloads(site: Site, bulletin: Bulletin) -> Iterator[tuple[str, Bas
             topic("signal", name),
             SignalPayload(**scheduled(**columns), firm_until=words.utc(firm_until)),
         )
-    for name, power_kw in plan.power_kw.items():
+    for name in plan.power_kw:
         if name not in site.demands:
-            baseline_kw = plan.baseline_kw[name][0] if name in site.categories else None
-            setpoint = SetpointPayload(**scheduled(power_kw=power_kw), baseline_kw=baseline_kw)
-            yield topic("setpoint", name), setpoint
+            columns = {key: numbers(values) for key, values in bulletin.orders(name).items()}
+            yield topic("setpoint", name), SetpointPayload(**scheduled(**columns))
     edges = step_edges(case.horizon.step_starts[0], case.horizon.end, site.step_s)
     for category in case.categories:
         limits = envelope(category.scheduled_kw, category.max_load_kw, category.window_h, edges)
@@ -108,4 +111,14 @@ def bulletin_payloads(site: Site, bulletin: Bulletin) -> Iterator[tuple[str, Bas
         content = stamp | present | dict(envelope_document(limits))
         yield topic("envelope", category.name), EnvelopePayload(**content)
     estimated = bulletin.snapshot.price_estimated.tolist()
-    yield topic("plan"), PlanPayload(**stamp, **dict(plan), price_estimated=estimated)
+    bands = bulletin.snapshot.bands_kw()
+    yield (
+        topic("plan"),
+        PlanPayload(
+            **stamp,
+            **dict(plan),
+            price_estimated=estimated,
+            baseline_low_kw={name: numbers(low) for name, (low, _) in bands.items()},
+            baseline_high_kw={name: numbers(high) for name, (_, high) in bands.items()},
+        ),
+    )

@@ -13,7 +13,9 @@ from typing import Any
 from flexhorizon import __version__
 from flexhorizon.adapters.reports.charts import Chart
 from flexhorizon.adapters.web.assets import STATIC, plotly_script
+from flexhorizon.controller import words
 from flexhorizon.errors import InputError
+from flexhorizon.models.horizon import Horizon
 
 
 @dataclass(frozen=True)
@@ -90,3 +92,17 @@ def _write(path: Path, text: str) -> None:
         path.write_text(text, encoding="utf-8")
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def money(amount: float, currency: str) -> str:
+    return f"{round(amount, 2) + 0.0:,.{0 if abs(amount) >= 10_000 else 2}f} {currency}"
+
+
+def saving(amount: float, baseline_cost: float, currency: str) -> str:
+    share = f" ({amount / abs(baseline_cost):.2%})" if abs(baseline_cost) > 0.005 else ""
+    return money(amount, currency) + share
+
+
+def describe_period(horizon: Horizon) -> str:
+    steps = f"{horizon.steps:,} steps of {words.duration(horizon.step_s)}"
+    return f"{words.utc(horizon.start)} to {words.utc(horizon.end)}, {steps}"

@@ -13,7 +13,7 @@ from flexhorizon.models.series import Series
 BLUE, ORANGE, GREEN = PALETTE[:3]
 
 
-def site_charts(site: Site, timeline: Timeline) -> Iterator[Chart]:
+def site_charts(site: Site, timeline: Timeline, load: str = "planned") -> Iterator[Chart]:
     money, get = f"{site.currency}/MWh", timeline.get
     if site.grid:
         chart = Chart("Electricity price", money, site.zone)
@@ -26,7 +26,7 @@ def site_charts(site: Site, timeline: Timeline) -> Iterator[Chart]:
             chart.steps("penalty", get("penalty", name), "area", ORANGE)
             chart.layout["yaxis"] = {"range": [-1.05, 1.05]}
             yield chart
-        yield _load_chart(site, timeline, name)
+        yield _load_chart(site, timeline, name, load)
     if site.units:
         chart = Chart("Heat made", "kW", site.zone)
         for name in site.units:
@@ -38,7 +38,7 @@ def site_charts(site: Site, timeline: Timeline) -> Iterator[Chart]:
             chart.points(name, level.edges[1:], level.values, "area")
         yield chart
     for name in site.categories:
-        yield _load_chart(site, timeline, name)
+        yield _load_chart(site, timeline, name, load)
         lowest, highest, charge = (
             get(key, name) for key in ("energy_min_kwh", "energy_max_kwh", "energy_kwh")
         )
@@ -67,11 +67,11 @@ def envelope_charts(
         yield chart
 
 
-def _load_chart(site: Site, timeline: Timeline, name: str) -> Chart:
+def _load_chart(site: Site, timeline: Timeline, name: str, label: str) -> Chart:
     chart, get = Chart(f"Load of {name}", "kW", site.zone), timeline.get
     chart.steps("low", get("baseline_low_kw", name), "floor", GREY)
     chart.steps("likely range", get("baseline_high_kw", name), "band", GREY)
     chart.steps("baseline", get("baseline_kw", name), "dashed", GREY)
-    chart.steps("planned", get("power_kw", name), "line", BLUE)
+    chart.steps(label, get("power_kw", name), "line", BLUE)
     chart.steps("measured", get("measured_kw", name), "line", ORANGE)
     return chart

@@ -13,7 +13,7 @@ import numpy as np
 from flexhorizon.adapters.clocks import VirtualClock
 from flexhorizon.adapters.mqtt.topics import Topics
 from flexhorizon.adapters.service import Service
-from flexhorizon.adapters.simulation.market import published_until
+from flexhorizon.adapters.simulation.market import Market
 from flexhorizon.adapters.simulation.world import World
 from flexhorizon.controller import words
 from flexhorizon.controller.cycle import Bulletin
@@ -54,13 +54,12 @@ class Replay:
                 await _until(self._all_arrived)
                 if bulletin := await self._service.cycle():
                     await asyncio.wait_for(self._listen(client, bulletin), PATIENCE_S)
-                self._world.step(
-                    t, self._told("signal", "penalty"), self._told("setpoint", "power_kw")
-                )
+                penalties = {name: told["penalty"] for name, told in self._told("signal").items()}
+                self._world.step(t, penalties, self._told("setpoint"))
                 yield t
 
     async def _send_announcements(self, client: aiomqtt.Client) -> None:
-        start, end = self._announced_until, published_until(self._clock.now())
+        start, end = self._announced_until, Market().published_until(self._clock.now())
         self._announced_until = end
         for name, series in self._announced.items():
             # A forecast must reach past the prices, to the end of the controller's horizon.
@@ -108,11 +107,11 @@ class Replay:
             if payload["cycle"] == bulletin.cycle:
                 awaited.discard(message.topic.value)
 
-    def _told(self, kind: str, key: str) -> dict[str, float]:
+    def _told(self, kind: str) -> dict[str, dict[str, float]]:
         """What each asset's latest schedule says for the present step."""
         prefix, now = Topics(self._site.name)(kind, ""), words.utc(self._clock.now())
         return {
-            topic.removeprefix(prefix): entry[key]
+            topic.removeprefix(prefix): entry
             for topic, payload in self.heard.items()
             for entry in (payload["schedule"] if topic.startswith(prefix) else ())
             if entry["start"] == now

@@ -1,103 +1,92 @@
-"""Customers and devices that know their true needs, and what serving them really costs."""
+"""Simulated customers and devices, which know their true needs."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
-from flexhorizon.models.arrays import Floats
-from flexhorizon.models.case import GRID, Case, Category, Demand
+from flexhorizon.controller.site import Site
+from flexhorizon.models.case import Case, Category, Demand
 from flexhorizon.models.envelopes import energy_limits
-from flexhorizon.models.merit import heat_cost_per_kwh
 from flexhorizon.models.response import NEUTRAL_STATE
 
 
 class World:
-    """Steps through a case whose baselines are the truth. The plant runs in merit order.
+    """Steps through a case whose baselines are the truth.
 
-    Devices follow their setpoint as far as their own thermostats allow, which keeps them inside
+    Devices follow their orders as far as their own thermostats allow, which keeps them inside
     their true envelope. `obedient` devices have no thermostat.
     """
 
-    def __init__(self, truth: Case, *, obedient: bool = False) -> None:
-        self.truth, self._obedient = truth, obedient
+    def __init__(self, site: Site, truth: Case, *, obedient: bool = False, seed: int = 0) -> None:
+        self.site, self.truth, self._obedient = site, truth, obedient
         self.load_kw = {name: kw.copy() for name, kw in truth.baselines_kw.items()}
+        self.curtailed_kw = {name: truth.horizon.constant(0.0) for name in site.categories}
         self.charge_kwh = dict.fromkeys(truth.baselines_kw, 0.0)
-        self.cost = self.baseline_cost = 0.0
-        self._heat_costs = [heat_cost_per_kwh(truth, unit) for unit in truth.units]
+        self.states = {
+            name: np.full(truth.horizon.steps + 1, NEUTRAL_STATE) for name in site.demands
+        }
         self._envelopes = {
             one.name: energy_limits(one.scheduled_kw, one.window_h, truth.horizon.edges[1:])
             for one in truth.categories
         }
-        self._served_kwh = dict.fromkeys(truth.nodes, 0.0)
-        self._paid = dict.fromkeys(truth.nodes, 0.0)
-
-    @property
-    def saving(self) -> float:
-        """So far, with energy that is still owed at the baseline's mean cost."""
-        owed = 0.0
-        for load in self._loads():
-            mean_per_kwh = self._paid[load.node] / max(self._served_kwh[load.node], 1e-9)
-            owed -= self.charge_kwh[load.name] * mean_per_kwh
-        return self.baseline_cost - self.cost - owed
+        # Drawn step by step, so that a longer period begins with the same noise.
+        noise = np.random.default_rng(seed).normal(size=(truth.horizon.steps, len(site.demands), 2))
+        self._noise = {name: noise[:, i] for i, name in enumerate(site.demands)}
 
     def step(
-        self, t: int, penalties: Mapping[str, float], setpoints_kw: Mapping[str, float]
+        self, t: int, penalties: Mapping[str, float], orders: Mapping[str, Mapping[str, float]]
     ) -> None:
-        """Live through one step. A load that is told nothing draws its baseline."""
-        truth, hours = self.truth, self.truth.horizon.step_h
+        """Live through one step. An order is a setpoint's payload; without one, no load moves."""
+        truth = self.truth
         for demand in truth.demands:
+            self.states[demand.name][t + 1] = self.states[demand.name][t]
             if demand.name in penalties:
-                self.load_kw[demand.name][t] = self._respond(demand, t, penalties[demand.name])
+                self._respond(demand, t, penalties[demand.name])
         for category in truth.categories:
-            if category.name in setpoints_kw:
-                self.load_kw[category.name][t] = self._follow(
-                    category, t, setpoints_kw[category.name]
-                )
+            if order := orders.get(category.name):
+                self._follow(category, t, order)
         for name, load_kw in self.load_kw.items():
-            self.charge_kwh[name] += (load_kw[t] - truth.baselines_kw[name][t]) * hours
-        for node in truth.nodes:
-            baseline_kw = self._total_kw(node, truth.baselines_kw, t)
-            unmoved = self._cost_of(node, baseline_kw, t)
-            self.cost += self._cost_of(node, self._total_kw(node, self.load_kw, t), t)
-            self.baseline_cost += unmoved
-            self._paid[node] += unmoved
-            self._served_kwh[node] += baseline_kw * hours
+            written_off_kw = self.curtailed_kw[name][t] if name in self.curtailed_kw else 0.0
+            gain_kw = load_kw[t] + written_off_kw - truth.baselines_kw[name][t]
+            self.charge_kwh[name] += gain_kw * truth.horizon.step_h
 
-    def _loads(self) -> list[Demand | Category]:
-        return [*self.truth.demands, *self.truth.categories]
+    def metered_kw(self, load: str, t: int) -> float:
+        response = self.site.demands[load].response if load in self.site.demands else None
+        noise_kw = response.meter_noise_kw * self._noise[load][t, 0] if response else 0.0
+        return float(self.load_kw[load][t] + noise_kw)
 
-    def _total_kw(self, node: str, loads_kw: Mapping[str, Floats], t: int) -> float:
-        return float(sum(loads_kw[load.name][t] for load in self._loads() if load.node == node))
-
-    def _respond(self, demand: Demand, t: int, penalty: float) -> float:
-        baseline_kw, hours = demand.baseline_kw[t : t + 1], self.truth.horizon.hours[t : t + 1]
-        if not (response := demand.response):
-            return float(baseline_kw[0])
-        state = NEUTRAL_STATE + self.charge_kwh[demand.name] / response.capacity_kwh
-        return float(response.simulate(state, np.array([penalty]), baseline_kw, hours).demand_kw[0])
-
-    def _follow(self, category: Category, t: int, setpoint_kw: float) -> float:
-        if not self._obedient:
-            need_kw, hours = self.truth.baselines_kw[category.name][t], self.truth.horizon.step_h
-            lowest, highest = (
-                need_kw + (limit_kwh[t] - self.charge_kwh[category.name]) / hours
-                for limit_kwh in self._envelopes[category.name]
-            )
-            setpoint_kw = min(max(setpoint_kw, lowest), highest)
-        return float(np.clip(setpoint_kw, 0.0, category.max_load_kw[t]))
-
-    def _cost_of(self, node: str, load_kw: float, t: int) -> float:
-        """What a node's load costs in one step. The dearest unit makes up for any lack."""
-        hours = self.truth.horizon.step_h
-        if node == GRID:
-            return float(self.truth.grid.price_per_kwh[t] * load_kw * hours)
-        offers = sorted(
-            (cost[t], unit.available_kw[t])
-            for unit, cost in zip(self.truth.units, self._heat_costs, strict=True)
-            if unit.node == node
+    def _respond(self, demand: Demand, t: int, penalty: float) -> None:
+        if not demand.response:
+            return
+        now, states, spec = (
+            slice(t, t + 1),
+            self.states[demand.name],
+            self.site.demands[demand.name].response,
         )
-        total = 0.0
-        for cost_per_kwh, available_kw in offers:
-            total += cost_per_kwh * min(load_kw, available_kw)
-            load_kw = max(load_kw - available_kw, 0.0)
-        return float((total + offers[-1][0] * load_kw) * hours)
+        hours = self.truth.horizon.hours[now]
+        signal = demand.response.simulate(
+            states[t], np.array([penalty]), demand.baseline_kw[now], hours
+        )
+        state = signal.states[-1]
+        wander = (
+            (spec.state_noise if spec else 0.0) * np.sqrt(hours[0]) * self._noise[demand.name][t, 1]
+        )
+        states[t + 1] = np.clip(state + state * (1 - state) * wander, 0.0, 1.0)
+        self.load_kw[demand.name][t] = signal.demand_kw[0]
+
+    def _follow(self, category: Category, t: int, order: Mapping[str, float]) -> None:
+        name, hours = category.name, self.truth.horizon.step_h
+        need_kw, load_kw = self.truth.baselines_kw[name][t], order["power_kw"]
+        if self.site.categories[name].follows == "shift":
+            load_kw = need_kw + order["shift_kw"]
+        if category.curtail_per_kwh is not None:
+            self.curtailed_kw[name][t] = min(order.get("curtailed_kw", 0.0), need_kw)
+        if not self._obedient:
+            lowest, highest = (
+                need_kw
+                - self.curtailed_kw[name][t]
+                + (limit_kwh[t] - self.charge_kwh[name]) / hours
+                for limit_kwh in self._envelopes[name]
+            )
+            load_kw = min(max(load_kw, lowest), highest)
+        self.load_kw[name][t] = np.clip(load_kw, 0.0, category.max_load_kw[t])

@@ -1,17 +1,25 @@
 """The controller's planner, on a pool or in this process."""
 
+from collections.abc import Callable
+from typing import Any, TypeVar
+
 from flexhorizon.adapters.workers.pool import LocalPool, WorkerError
 from flexhorizon.controller.ports import PlanningError
 from flexhorizon.models.case import Case, Demand, Grid, Unit
 from flexhorizon.models.custom import ModelError
+from flexhorizon.models.filtering import Belief, Observations, track
 from flexhorizon.models.horizon import HOUR_S, Horizon
 from flexhorizon.models.milp import Limits, NoSolutionError
 from flexhorizon.models.plan import Plan
 from flexhorizon.models.planner import make_plan
+from flexhorizon.models.reach import reach
 from flexhorizon.models.response import Response
 from flexhorizon.models.verification import FaultyPlanError
 
 GRACE_S = 2.0  # HiGHS looks at its time limit only now and then.
+
+
+_Result = TypeVar("_Result")
 
 
 class PoolPlanner:
@@ -19,9 +27,13 @@ class PoolPlanner:
         self._pool = pool
 
     async def plan(self, case: Case, limits: Limits) -> Plan:
-        deadline_s = 1.25 * limits.seconds + GRACE_S
+        return await self.compute(make_plan, case, limits, seconds=1.25 * limits.seconds + GRACE_S)
+
+    async def compute(
+        self, function: Callable[..., _Result], *arguments: Any, seconds: float
+    ) -> _Result:
         try:
-            return await self._pool.run(make_plan, case, limits, deadline_s=deadline_s)
+            return await self._pool.run(function, *arguments, deadline_s=seconds)
         except WorkerError as error:
             raise PlanningError(str(error)) from None
 
@@ -30,8 +42,13 @@ class InlinePlanner:
     """For simulations, where no event loop has anything better to do."""
 
     async def plan(self, case: Case, limits: Limits) -> Plan:
+        return await self.compute(make_plan, case, limits, seconds=limits.seconds)
+
+    async def compute(
+        self, function: Callable[..., _Result], *arguments: Any, seconds: float
+    ) -> _Result:
         try:
-            return make_plan(case, limits)
+            return function(*arguments)
         except (NoSolutionError, FaultyPlanError, ModelError) as error:
             raise PlanningError(str(error)) from None
 
@@ -40,5 +57,9 @@ def warm_up() -> None:
     """Plan a tiny site, so that every kernel is compiled before a deadline applies."""
     horizon = Horizon(0, HOUR_S, 2)
     one = horizon.constant(1.0)
-    town = Demand("town", one, Response(2.0, 1.0, 1.0, (0.0, 1.0, 0.0, 0.0)))
-    make_plan(Case(horizon, Grid(one), (Unit("boiler", 2 * one, one, 0 * one),), demands=(town,)))
+    response = Response(2.0, 1.0, 1.0, (0.0, 1.0, 0.0, 0.0))
+    boiler, town = Unit("boiler", 2 * one, one, 0 * one), Demand("town", one, response)
+    make_plan(Case(horizon, Grid(one), (boiler,), demands=(town,)))
+    reach(response.shape, one / 2, one, one)
+    response.states(0.5, one, one, one)
+    track(response, Belief(), Observations(one, one, one, one))

@@ -1,6 +1,6 @@
 """The `demands` and `categories` blocks."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -35,6 +35,12 @@ class DemandSpec(LoadSpec):
     custom_response: CustomResponseSpec | None = None
     tariff: TariffSpec | None = None
     notice_h: Hours = Field(0.0, alias="notice", description="Signals are firm so far ahead.")
+    learning: Literal["off", "adapt", "probe"] = Field(
+        "adapt", description="`adapt` refits C and k; `probe` adds a test signal, and f and g."
+    )
+    probe: float = Field(
+        0.3, gt=0, le=1, description="The most that the test signal adds or takes."
+    )
     node: Name = HEAT
 
     @property
@@ -57,6 +63,9 @@ class CategorySpec(LoadSpec):
     max_load_kw: VaryingPower = Field(alias="max_load")
     curtail_per_kwh: Price | None = Field(
         None, alias="curtail_price", description="Its load may be dropped for good at this price."
+    )
+    follows: Literal["setpoint", "shift"] = Field(
+        "setpoint", description="Devices draw `power_kw`, or their own need plus `shift_kw`."
     )
     node: Name = GRID
 

@@ -13,6 +13,7 @@ from flexhorizon.controller.site.fields import (
     Block,
     PositiveHours,
     PositivePower,
+    Power,
     SignedPrice,
     fault_at,
 )
@@ -35,6 +36,9 @@ class ResponseSpec(Block):
         (), max_length=20, description="The weights of the I-splines in g."
     )
     share: float = Field(1.0, gt=0, le=1, description="The share of the load that can move.")
+
+    state_noise: float = Field(0.0, ge=0, le=1, description="Sigma x, for a simulated town.")
+    meter_noise_kw: Power = Field(0.0, alias="meter_noise", description="For a simulated town.")
 
     @cached_property
     def model(self) -> Response:

@@ -40,6 +40,9 @@ AssetSpec = UnitSpec | StoreSpec | DemandSpec | CategorySpec
 class Site(Connections):
     name: Name = Field(alias="site", description="Names the site in topics and metrics.")
     timezone: str = Field("UTC", description="For daily patterns and files without an offset.")
+    holidays: str | None = Field(
+        None, description="Such as DK or DE-SH, or none. By default the zone's country."
+    )
     currency: str = Field("EUR", pattern="^[A-Z]{3}$", description="That of the first price.")
     step_length_s: Seconds = Field(HOUR_S, alias="step")
     horizon_s: Seconds = Field(2 * DAY_S, alias="horizon")
@@ -128,6 +131,21 @@ class Site(Connections):
             hint = suggestion(name, available_timezones()) or '; give one such as "Europe/Berlin"'
             raise ValueError(f'"{name}" is no time zone{hint}') from None
         return name
+
+    @field_validator("holidays")
+    @classmethod
+    def _check_region(cls, region: str) -> str:
+        from holidays import country_holidays
+
+        country, _, part = region.partition("-")
+        try:
+            if region != "none":
+                country_holidays(country, subdiv=part or None)
+        except (NotImplementedError, TypeError):
+            raise ValueError(
+                f'"{region}" is no country or region; give one such as DK or DE-SH'
+            ) from None
+        return region
 
     @model_validator(mode="after")
     def _check(self) -> Self:

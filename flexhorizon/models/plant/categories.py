@@ -39,16 +39,23 @@ def add_category(model: Formulation, category: Category) -> None:
     model.power[category.name], model.charge[category.name] = load_kw, charge_kwh[1:]
 
 
-def add_unmoved_category(model: Formulation, category: Category) -> None:
-    """Add a category that draws its scheduled load, as the baseline has it."""
-    baseline_kw = category.baseline_kw(model.horizon)
-    load_kw = model.power[category.name] = model.per_step(lower=baseline_kw, upper=baseline_kw)
+def add_settled_category(
+    model: Formulation, category: Category, drawn_kw: Floats, curtailed_kw: Floats | float = 0.0
+) -> None:
+    """Add a category whose load is given: its baseline, or what it turned out to draw."""
+    hours = model.horizon.hours
+    load_kw = model.power[category.name] = model.per_step(lower=drawn_kw, upper=drawn_kw)
     model.draw(category.node, load_kw)
     if category.node != GRID:
-        model.supply(category.node, model.allow_shortfall(category.name, baseline_kw))
-    model.carry_over(category.node, category.charge_kwh)
-    if discomfort := category.discomfort_per_kwh_h * abs(category.charge_kwh):
-        model.add_fixed_cost(Account.DISCOMFORT, discomfort * float(model.horizon.hours.sum()))
+        model.supply(category.node, model.allow_shortfall(category.name, drawn_kw))
+    if category.curtail_per_kwh is not None:
+        model.curtailed[category.name] = model.per_step(lower=curtailed_kw, upper=curtailed_kw)
+        model.pay(Account.CURTAILMENT, model.curtailed[category.name], category.curtail_per_kwh)
+    gains_kwh = (drawn_kw + curtailed_kw - category.baseline_kw(model.horizon)) * hours
+    charge_kwh = category.charge_kwh + np.cumsum(gains_kwh)
+    model.charge[category.name] = model.per_step(lower=charge_kwh, upper=charge_kwh)
+    model.carry_over(category.node, charge_kwh[-1])
+    model.mind_comfort(model.charge[category.name], 0.0, category.discomfort_per_kwh_h)
 
 
 def _charge_limits(category: Category, horizon: Horizon, instants: Floats) -> tuple[Floats, Floats]:

@@ -10,7 +10,7 @@ from flexhorizon.models.case import GRID, Case
 from flexhorizon.models.custom import CustomResponse
 from flexhorizon.models.milp import Columns, Limits
 from flexhorizon.models.plan import Dispatch
-from flexhorizon.models.plant.categories import add_category, add_unmoved_category
+from flexhorizon.models.plant.categories import add_category, add_settled_category
 from flexhorizon.models.plant.demands import (
     add_demand,
     add_ideal_demand,
@@ -54,7 +54,7 @@ def baseline_dispatch(case: Case, valuation: Valuation, limits: Limits) -> Dispa
     for demand in case.demands:
         add_demand(model, demand, None)
     for category in case.categories:
-        add_unmoved_category(model, category)
+        add_settled_category(model, category, case.baselines_kw[category.name])
     # Uncontrolled load knows of no limit, and to price its breaches would inflate the saving.
     unmoved_kw = case.load_kw(GRID, case.baselines_kw) + unmoved_job_load_kw(case)
     grid = replace(case.grid, import_limit_kw=max(case.grid.import_limit_kw, unmoved_kw.max()))
@@ -89,6 +89,31 @@ def ideal_dispatch(
     return _complete(model, case, limits, running, relaxed=True)
 
 
+def executed_dispatch(
+    case: Case,
+    valuation: Valuation,
+    signals: Mapping[str, Signal],
+    power_kw: Mapping[str, Floats],
+    curtailed_kw: Mapping[str, Floats],
+    running: Running,
+) -> Dispatch:
+    """What a plant does with the loads that really came, given categories' and stores' powers.
+
+    Running units make up the difference in merit order. A store leaves its setpoint only where
+    they cannot.
+    """
+    model = Formulation(case, valuation, break_ties=False)
+    for demand in case.demands:
+        add_demand(model, demand, signals.get(demand.name))
+    for category in case.categories:
+        add_settled_category(
+            model, category, power_kw[category.name], curtailed_kw.get(category.name, 0.0)
+        )
+    model.orders_kw = {store.name: power_kw[store.name] for store in case.stores}
+    settled_kw = sum(power_kw[category.name] for category in case.categories)
+    return _complete(model, case, Limits(), running, settled_kw=settled_kw)
+
+
 def _complete(
     model: Formulation,
     case: Case,
@@ -97,9 +122,10 @@ def _complete(
     *,
     relaxed: bool = False,
     unmoved: bool = False,
+    settled_kw: Floats | float = 0.0,
 ) -> Dispatch:
     """Add the plant, the grid and the jobs to the loads, and solve."""
-    firm_kw = _firm_kw(case)
+    firm_kw = _firm_kw(case) + settled_kw
     largest_flow_kw = _largest_flow_kw(case) + float(firm_kw.max())
     for index, unit in enumerate(case.units):
         add_unit(model, unit, index / len(case.units), (running or {}).get(unit.name))

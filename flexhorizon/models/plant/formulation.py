@@ -36,6 +36,7 @@ class Formulation(Problem):
         self.curtailed: dict[str, Columns] = {}
         self.unserved: dict[str, Columns] = {}
         self.surplus: dict[str, Columns] = {}
+        self.orders_kw: dict[str, Floats] = {}  # Setpoints that stores should keep to.
         self._splits: list[tuple[Columns, Columns, Floats, Floats]] = []
 
     def add_columns(
@@ -146,6 +147,11 @@ class Formulation(Problem):
         if per_kwh_h:
             for side in self._distance(stock_kwh, neutral_kwh):
                 self.pay(Account.DISCOMFORT, side, per_kwh_h)
+
+    def keep_to(self, columns: Columns, target: ArrayLike) -> None:
+        """Leave a target for no market's sake, but rather than leave load unserved."""
+        for side in self._distance(columns, target):
+            self.pay(Account.PREFERENCE, side, self.valuation.shortfall_per_kwh / 25)
 
     def prefer(self, columns: Columns, target: ArrayLike, ties: float) -> None:
         """Among equally cheap plans, take the nearest to a target. `ties` is the weight."""

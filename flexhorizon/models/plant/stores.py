@@ -35,6 +35,8 @@ def add_store(model: Formulation, store: Store) -> None:
         _return_to_capacity(model, store, level_kwh[1:])
     if store.investment:
         _size(model, store, store.investment, level_kwh[1:])
+    if store.name in model.orders_kw:
+        model.keep_to(charging_kw, model.orders_kw[store.name])
     model.prefer(charging_kw, 0.0, ties=1)
     if store.previous_kw is not None:
         model.prefer(charging_kw, store.previous_kw, ties=2)

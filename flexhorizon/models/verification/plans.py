@@ -75,7 +75,7 @@ def _demand_faults(
         yield from equal(f"{name}: load", load_kw, again.demand_kw)
         return
     charged_kwh = np.append(0.0, np.cumsum((load_kw - demand.baseline_kw) * hours))
-    states = demand.state + charged_kwh / (response.capacity_h * response.peak_kw)
+    states = demand.state + charged_kwh / response.capacity_kwh
     simulated = _midpoint_rule(
         states[:-1],
         response.drive(signal.penalties),

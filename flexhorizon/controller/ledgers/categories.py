@@ -1,6 +1,6 @@
-"""Responsive demands and categories.
+"""Categories.
 
-A meter shows the load after control. These ledgers tell the controller's shifts from the load that
+A meter shows the load after control. The ledger tells the controller's shifts from the load that
 would have been, so that the forecast learns only the latter and its errors never become charge.
 """
 
@@ -11,44 +11,8 @@ import numpy as np
 from flexhorizon.controller.feeds import history_start
 from flexhorizon.controller.ledgers.history import compacted, per_step, replanned
 from flexhorizon.models.arrays import Floats
-from flexhorizon.models.custom import CustomResponse
 from flexhorizon.models.horizon import DAY_S, HOUR_S, Horizon, step_edges, step_start
-from flexhorizon.models.response import NEUTRAL_STATE, Response
 from flexhorizon.models.series import Series
-
-
-@dataclass
-class ResponseLedger:
-    """Follows the customers' state through the signals sent, by the flexibility function."""
-
-    state: float = NEUTRAL_STATE
-    shift_kw: Series = field(default_factory=Series)
-    # From the instant that `state` refers to: customers follow the schedule until told otherwise.
-    penalties: Series = field(default_factory=Series)
-    expected_kw: Series = field(default_factory=Series)
-    announced_until: float = 0.0
-
-    def advance(self, response: Response | CustomResponse, now: float, step_s: int) -> None:
-        elapsed = self.penalties.between(-np.inf, now)
-        if not elapsed.values.size:
-            return
-        hours, baseline_kw = np.diff(elapsed.edges) / HOUR_S, self.expected_kw.means(elapsed.edges)
-        signal = response.simulate(self.state, elapsed.values, baseline_kw, hours)
-        shifts = Series(elapsed.edges, signal.demand_kw - baseline_kw)
-        self.shift_kw = compacted(self.shift_kw.updated(shifts), now, step_s)
-        self.state, self.penalties = float(signal.states[-1]), self.penalties.between(now)
-
-    def firm_penalties(self, horizon: Horizon) -> tuple[float, ...]:
-        starts = horizon.edges[:-1]
-        firm = self.penalties.at(starts[starts < self.announced_until])
-        return tuple(firm[~np.isnan(firm)].tolist())
-
-    def record(
-        self, horizon: Horizon, penalties: Floats, baseline_kw: Floats, notice_s: float
-    ) -> None:
-        self.penalties = Series(horizon.edges, penalties)
-        self.expected_kw = Series(horizon.edges, baseline_kw)
-        self.announced_until = step_start(horizon.start + notice_s, horizon.step_s) + horizon.step_s
 
 
 @dataclass
@@ -65,13 +29,22 @@ class CategoryLedger:
     settled_until: float | None = None
 
     def advance(
-        self, metered_kw: Series, scheduled_kw: Series | None, now: float, step_s: int
+        self,
+        metered_kw: Series,
+        scheduled_kw: Series | None,
+        now: float,
+        step_s: int,
+        *,
+        relative: bool,
     ) -> None:
-        """Bring the charge up to date. Without a feed for it, the scheduled load is inferred."""
+        """Bring the charge up to date. Without a feed for it, the scheduled load is inferred.
+
+        `relative` devices add the shift that is asked for to their own need, whatever that is.
+        """
         if self.settled_until is None or now <= self.settled_until:
             return
         edges = step_edges(self.settled_until, now, step_s)
-        shift_kw = self._shift_made(metered_kw, scheduled_kw, edges)
+        shift_kw = self._shift_made(metered_kw, scheduled_kw, edges, relative)
         # Curtailment is a write-off only as far as the load really fell.
         unasked_kw = np.maximum(shift_kw - per_step(self.asked_kw, edges), 0.0)
         written_off_kw = np.maximum(per_step(self.curtailed_kw, edges) - unasked_kw, 0.0)
@@ -93,7 +66,9 @@ class CategoryLedger:
         self.expected_kw = replanned(self.expected_kw, horizon, baseline_kw)
         self.curtailed_kw = replanned(self.curtailed_kw, horizon, curtailed_kw)
 
-    def _shift_made(self, metered_kw: Series, scheduled_kw: Series | None, edges: Floats) -> Floats:
+    def _shift_made(
+        self, metered_kw: Series, scheduled_kw: Series | None, edges: Floats, relative: bool
+    ) -> Floats:
         """Where the meter is silent, the category is taken to have followed its setpoint."""
         asked_kw, expected_kw = per_step(self.asked_kw, edges), per_step(self.expected_kw, edges)
         setpoints = Series(edges, expected_kw + asked_kw)
@@ -102,6 +77,8 @@ class CategoryLedger:
         # no shift of ours, but an error of the forecast.
         least, most = np.minimum(asked_kw, 0.0), np.maximum(asked_kw, 0.0)
         inferred_kw = np.clip(drawn_kw - expected_kw, least, most)
+        if relative:  # Unless they hit zero, which hides how much they needed.
+            inferred_kw = np.where(drawn_kw > 1e-6, np.minimum(asked_kw, drawn_kw), inferred_kw)
         if scheduled_kw is None:
             return inferred_kw
         measured_kw = drawn_kw - scheduled_kw.means(edges)

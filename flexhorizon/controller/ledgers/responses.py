@@ -1,0 +1,112 @@
+"""Responsive demands: their state, what was announced to them, and what was learned of them."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from flexhorizon.controller.feeds import history_start
+from flexhorizon.controller.ledgers.history import compacted, replanned
+from flexhorizon.models.arrays import Floats
+from flexhorizon.models.custom import CustomResponse
+from flexhorizon.models.filtering import Belief, Observations, track
+from flexhorizon.models.horizon import HOUR_S, Horizon, step_edges, step_start
+from flexhorizon.models.response import Response
+from flexhorizon.models.series import Series
+
+OPEN_STEPS = 6  # The latest steps are filtered afresh in each cycle, so that late readings count.
+WEAK_BELOW = 0.7  # A strength above this is taken for 1: the filter's own jitter reaches that far.
+IGNORING_BELOW = 0.35
+LEAST_STRENGTH = (
+    0.05  # Signals go on even to customers who ignore them, or none could show a change.
+)
+
+
+@dataclass
+class ResponseLedger:
+    belief: Belief = field(default_factory=Belief)
+    settled: Belief = field(default_factory=Belief)
+    settled_until: float | None = None
+    shift_kw: Series = field(default_factory=Series)
+    # Past and planned: customers follow the schedule until they are told otherwise.
+    penalties: Series = field(default_factory=Series)
+    expected_kw: Series = field(default_factory=Series)
+    announced_until: float = 0.0
+    learned: Response | None = None
+    learned_from: Response | None = None  # The site's model then; a new one voids what was learned.
+    fitted_at: float = 0.0
+    ignored_at: float = 0.0  # When customers last ignored the signal. Fits use only later data.
+
+    def model(self, configured: Response) -> Response:
+        return self.learned if self.learned and self.learned_from == configured else configured
+
+    def planning_model(self, configured: Response | CustomResponse) -> Response | CustomResponse:
+        if isinstance(configured, CustomResponse):
+            return configured
+        strength, model = self.belief.strength, self.model(configured)
+        return (
+            replace(model, strength=max(strength, LEAST_STRENGTH))
+            if strength < WEAK_BELOW
+            else model
+        )
+
+    def advance(
+        self, configured: Response | CustomResponse, metered_kw: Series, now: float, step_s: int
+    ) -> None:
+        if self.settled_until is None or now <= self.settled_until:
+            return
+        edges = step_edges(max(self.settled_until, history_start(now, step_s)), now, step_s)
+        expected_kw = np.nan_to_num(self.expected_kw.means(edges))
+        seen = Observations(
+            self.penalties.at(edges[:-1]),
+            metered_kw.means(edges),
+            expected_kw,
+            np.diff(edges) / HOUR_S,
+        )
+        if isinstance(configured, Response):
+            found = track(self.model(configured), self.settled, seen)
+            last = max(edges.size - 1 - OPEN_STEPS, 0)
+            self.belief, self.settled, shift_kw = (
+                found.belief(-1),
+                found.belief(last),
+                found.shift_kw,
+            )
+        else:
+            last, shift_kw = -1, self._follow(configured, seen)
+        self.settled_until = float(edges[last])
+        self.shift_kw = compacted(self.shift_kw.updated(Series(edges, shift_kw)), now, step_s)
+        if self.belief.strength < IGNORING_BELOW:
+            self.ignored_at = now
+
+    def firm_penalties(self, horizon: Horizon) -> tuple[float, ...]:
+        starts = horizon.edges[:-1]
+        firm = self.penalties.at(starts[starts < self.announced_until])
+        return tuple(firm[~np.isnan(firm)].tolist())
+
+    def record(
+        self, horizon: Horizon, penalties: Floats, baseline_kw: Floats, notice_s: float
+    ) -> None:
+        now, step_s = horizon.start, horizon.step_s
+        if self.settled_until is None:
+            self.settled_until = now
+        known = self.penalties.between(history_start(now, step_s), now).updated(
+            Series(horizon.edges, penalties)
+        )
+        edges = step_edges(known.edges[0], horizon.end, step_s)
+        self.penalties = Series(edges, known.at(edges[1:] - 1e-3))  # One piece a step, to the bit.
+        self.expected_kw = replanned(self.expected_kw, horizon, baseline_kw)
+        self.announced_until = max(self.announced_until, announcing_until(horizon, notice_s))
+
+    def _follow(self, response: CustomResponse, seen: Observations) -> Floats:
+        """A user's model has no filter: its state follows from the signals alone."""
+        sent, shift_kw = ~np.isnan(seen.penalties), np.zeros(seen.hours.size)
+        signal = response.simulate(
+            self.belief.state, seen.penalties[sent], seen.expected_kw[sent], seen.hours[sent]
+        )
+        shift_kw[sent] = signal.demand_kw - seen.expected_kw[sent]
+        self.belief = self.settled = Belief(float(signal.states[-1]))
+        return shift_kw
+
+
+def announcing_until(horizon: Horizon, notice_s: float) -> float:
+    """The end of the steps that a plan made now makes firm."""
+    return step_start(horizon.start + notice_s, horizon.step_s) + horizon.step_s
