@@ -52,9 +52,7 @@ def savings(name: str, folder: Path, site: str) -> None:
         if baseline > best + 1
         else "none possible"
     )
-    print(
-        f"{name}: saving {1 - cost / baseline:.3%}, {share}; forecast error {year['forecast_mae_kw']}"
-    )
+    print(f"{name}: saving {1 - cost / baseline:.3%}, {share}; error {year['forecast_mae_kw']}")
     print(f"{name}: {year['cycles_by_cause']}; at the end: {year['reasons']}")
 
 
@@ -66,9 +64,8 @@ def compare_with_pypsa(seconds: float) -> None:
     silence_libraries()
     case = ejby_case(2500, 48)
     peer_s = timed(lambda: solve_with_pypsa(case), repeats=9)[0]
-    print(
-        f"the year took {seconds:.0f} s and {megabytes:.0f} MB: {seconds / peer_s:.0f} PyPSA solves of {peer_s:.2f} s"
-    )
+    print(f"the year took {seconds:.0f} s and {megabytes:.0f} MB")
+    print(f"that is {seconds / peer_s:.0f} PyPSA solves of {peer_s:.2f} s")
 
 
 def forecasts(folder: Path, site: str, controlled: bool) -> None:
@@ -80,9 +77,7 @@ def forecasts(folder: Path, site: str, controlled: bool) -> None:
         folder, site, None, f"spot={prices}", f"heat={heat}:heat_mw", f"outside={heat}:temp_c"
     )[1]
     ours, naive = year["forecast_mae_kw"]["heat"], year["yesterday_mae_kw"]["heat"]
-    print(
-        f"2016, {'with' if controlled else 'without'} control: {ours:.1f} kW, {ours / naive:.3f} of yesterday's"
-    )
+    print(f"2016, control {controlled}: {ours:.1f} kW, {ours / naive:.3f} of yesterday's")
 
 
 def main(names: list[str]) -> None:

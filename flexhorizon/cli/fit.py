@@ -14,6 +14,7 @@ from flexhorizon.controller import words
 from flexhorizon.controller.circumstances import circumstances_of
 from flexhorizon.controller.site import Site
 from flexhorizon.errors import InputError, NoAnswerError
+from flexhorizon.models.horizon import DAY_S
 from flexhorizon.models.identification import (
     Estimate,
     Log,
@@ -78,7 +79,9 @@ def _log(recording: Recording, demand: str, source: str) -> Log:
     sent = np.flatnonzero(~np.isnan(penalties))
     if not sent.size:
         raise InputError(f"{source}: has no signal in the period of feed {meter}")
-    edges, penalties = edges[sent[0] : sent[-1] + 2], penalties[sent[0] : sent[-1] + 1]
+    # Demand from before the first signal shows the baseline unmixed.
+    first = max(sent[0] - 28 * DAY_S // site.step_s, 0)
+    edges, penalties = edges[first : sent[-1] + 2], penalties[first : sent[-1] + 1]
     return Log(edges, penalties, series[meter].means(edges), circumstances_of(site, series))
 
 

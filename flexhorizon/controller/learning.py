@@ -56,14 +56,16 @@ def due_refits(memory: Memory, now: float) -> list[Refit]:
         logged_s, pause_s = now - start, now - ledger.fitted_at
         if logged_s > LEAST_DAYS * DAY_S and pause_s >= np.clip(logged_s / 7, DAY_S, 3.5 * DAY_S):
             ledger.fitted_at = now
-            edges = step_edges(
-                -step_start(-start, site.step_s), step_start(now, site.step_s), site.step_s
+            # Demand from before the first signal shows the baseline unmixed, so it is included.
+            metered_kw, step_s = memory.trusted_kw(name, now), site.step_s
+            first = step_start(
+                min(metered_kw.edges[0], now - step_s) if metered_kw.span else start, step_s
             )
-            demand_kw = memory.trusted_kw(name, now).means(edges)
+            edges = step_edges(first, step_start(now, step_s), step_s)
+            penalties, demand_kw = ledger.penalties.at(edges[:-1]), metered_kw.means(edges)
+            demand_kw[(edges[:-1] < start) & (edges[1:] > ledger.penalties.edges[0])] = np.nan
             known = {feed: one.known(now) for feed, one in memory.feeds.items()}
-            log = Log(
-                edges, ledger.penalties.at(edges[:-1]), demand_kw, circumstances_of(site, known)
-            )
+            log = Log(edges, penalties, demand_kw, circumstances_of(site, known))
             due.append(
                 Refit(name, log, ledger.model(spec.response.model), spec.learning == "probe")
             )
@@ -73,7 +75,10 @@ def due_refits(memory: Memory, now: float) -> list[Refit]:
 def fit(refit: Refit) -> Estimate | None:
     """For a worker. Ordinary signals are mostly extreme, so only a test signal tells f and g."""
     try:
-        if refit.probing and refit.log.edges[-1] - refit.log.edges[0] >= 7 * DAY_S:
+        if (
+            refit.probing
+            and np.diff(refit.log.edges)[~np.isnan(refit.log.penalties)].sum() >= 7 * DAY_S
+        ):
             return identify(refit.log, refit.guess)[0]
         return estimate(refit.log, refit.guess)
     except UnidentifiableError:

@@ -107,7 +107,8 @@ def estimate(log: Log, guess: Response, scope: Scope = Scope.SIZE) -> Estimate:
 def identify(log: Log, guess: Response) -> tuple[Estimate, Validation]:
     """Free f and g only as far as that predicts the last quarter of the data better."""
     _check_excitation(log)
-    seen = log.first(log.penalties.size * 3 // 4)
+    sent = np.flatnonzero(~np.isnan(log.penalties))
+    seen = log.first(int(sent[sent.size * 3 // 4]))
     scope, best, least_kw = Scope.SIZE, guess, np.inf
     for trial in Scope:
         response = _fit(seen, best, trial).response
@@ -127,6 +128,17 @@ def _check_excitation(log: Log) -> None:
         )
     if log.penalties[both].std() < 0.02:
         raise UnidentifiableError("the signal hardly varies")
+    known = ~np.isnan(log.demand_kw)
+    patterns, penalties = _patterns(log), np.nan_to_num(log.penalties[known])
+    if (penalties - patterns @ (patterns.T @ penalties)).std() < 0.05:
+        raise UnidentifiableError("the signal is the same every day, so it looks like the baseline")
+
+
+def _patterns(log: Log) -> Floats:
+    """An orthonormal basis of what the calendar can explain, on the metered steps."""
+    features = calendar_features(log.edges, log.circumstances)[~np.isnan(log.demand_kw)]
+    calendar = np.linalg.svd(features, full_matrices=False)
+    return np.asarray(calendar.U[:, 1e-6 * calendar.S[0] < calendar.S])
 
 
 def _fit(log: Log, guess: Response, scope: Scope) -> Estimate:
@@ -136,10 +148,7 @@ def _fit(log: Log, guess: Response, scope: Scope) -> Estimate:
     known = ~np.isnan(log.demand_kw)
     # Prices follow the clock, and so do signals. Whatever the calendar can explain is left out of
     # the errors, or the baseline of one round would pass the response's faults on to the next.
-    calendar = np.linalg.svd(
-        calendar_features(log.edges, log.circumstances)[known], full_matrices=False
-    )
-    patterns = calendar.U[:, 1e-6 * calendar.S[0] < calendar.S]
+    patterns = _patterns(log)
     parameters, seen = start, _observations(log, np.zeros(known.size))
     for _ in range(4):
         seen = _observations(log, _track(_response(guess, parameters), seen).shift_kw)

@@ -19,11 +19,11 @@ from flexhorizon.models.series import Series
 LEAST_HISTORY_S = 3 * DAY_S  # With less, the seasonal profile does better.
 FINEST_STEP_S = 900
 HALF_LIFE_DAYS = 14.0
-RIDGE = 0.5
+RIDGE = 1.5
 WHITENING = 0.6  # The residuals' autocorrelation over an hour that the fit allows for.
 OUTLIER_SPREADS = 6.0
-HEATING_BELOW_C = 16.0
-BUILDING_LAGS_H = (4.0, 16.0, 48.0, 120.0)
+HEATING_BELOW_C = 15.5
+BUILDING_LAGS_H = (3.0, 12.0, 48.0, 120.0)
 BAND_QUANTILES = (0.1, 0.9)
 BAND_WIDENING = 1.25  # Residuals of the fit itself understate its errors on new data.
 

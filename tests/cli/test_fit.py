@@ -67,7 +67,7 @@ def test_fit_finds_f_and_g_and_prints_a_block_that_a_site_accepts(cli, tmp_path)
     [
         (None, random_signal, [], "shows no response"),
         (BUILDINGS, lambda _: np.full(HOURS.size, 0.3), [], "hardly varies"),
-        (BUILDINGS, lambda _: np.sin(2 * np.pi * HOURS / 24), [], "cannot identify"),
+        (BUILDINGS, lambda _: np.sin(2 * np.pi * HOURS / 24), [], "the same every day"),
         (BUILDINGS, random_signal, ["--to=2026-01-06T12:00"], "1.5 days"),
     ],
 )

@@ -2,6 +2,7 @@ from dataclasses import replace
 from datetime import UTC
 from zoneinfo import ZoneInfo
 
+import holidays
 import numpy as np
 import pytest
 
@@ -71,10 +72,13 @@ def test_day_ahead_error_and_band_on_measured_heat():
     """Observed temperature stands in for a forecast."""
     path, zone = shared("data/heat_flensburg_2016.csv"), ZoneInfo("Europe/Berlin")
     heat, degrees = (read_series(path, column, zone) for column in ("heat_mw", "temp_c"))
+    days_off = {day.toordinal() - 719163 for day in holidays.country_holidays("DE", years=2016)}
     ours, naive, inside = [], [], []
     for t in range(24 * 7, 8700, 13):
         now, edges = heat.edges[t], heat.edges[t : t + 25]
-        weather = Circumstances(zone, temperature=degrees.between(now - 28 * DAY, edges[-1]))
+        weather = Circumstances(
+            zone, days_off, temperature=degrees.between(now - 28 * DAY, edges[-1])
+        )
         forecast, actual = (
             forecast_load(heat.between(now - 28 * DAY, now), edges, HOUR, weather),
             heat.values[t + 23],
@@ -82,8 +86,6 @@ def test_day_ahead_error_and_band_on_measured_heat():
         ours.append(abs(forecast.expected.at(edges[-2]) - actual))
         naive.append(abs(heat.values[t - 1] - actual))
         inside.append(forecast.low.at(edges[-2]) <= actual <= forecast.high.at(edges[-2]))
-    print(
-        f"{np.mean(ours) / np.mean(naive):.3f} of yesterday's error; {np.mean(inside):.1%} in the band"
-    )
+    print(f"{np.mean(ours) / np.mean(naive):.3f} of yesterday's; {np.mean(inside):.1%} in the band")
     assert np.mean(ours) <= 0.65 * np.mean(naive)
     assert np.mean(inside) == pytest.approx(0.8, abs=0.06)

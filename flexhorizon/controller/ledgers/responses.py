@@ -15,7 +15,7 @@ from flexhorizon.models.series import Series
 
 OPEN_STEPS = 6  # The latest steps are filtered afresh in each cycle, so that late readings count.
 WEAK_BELOW = 0.7  # A strength above this is taken for 1: the filter's own jitter reaches that far.
-IGNORING_BELOW = 0.35
+IGNORING_BELOW = 0.15
 LEAST_STRENGTH = (
     0.05  # Signals go on even to customers who ignore them, or none could show a change.
 )
