@@ -74,7 +74,7 @@ def test_day_ahead_error_and_band_on_measured_heat():
     heat, degrees = (read_series(path, column, zone) for column in ("heat_mw", "temp_c"))
     days_off = {day.toordinal() - 719163 for day in holidays.country_holidays("DE", years=2016)}
     ours, naive, inside = [], [], []
-    for t in range(24 * 7, 8700, 13):
+    for t in range(24 * 7, 8700, 5):
         now, edges = heat.edges[t], heat.edges[t : t + 25]
         weather = Circumstances(
             zone, days_off, temperature=degrees.between(now - 28 * DAY, edges[-1])
