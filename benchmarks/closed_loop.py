@@ -9,11 +9,11 @@ from pathlib import Path
 
 from benchmarks.common import HEAT, PRICES, shared, timed
 
-NOISE = "state_noise: 0.1, meter_noise: 60 kW, k:"
+NOISE = "h, state_noise: 0.1, meter_noise: 60 kW"
 TOWNS = {
     "exact": None,
-    "half": lambda text: text.replace("1.84 h", "0.92 h").replace("k:", NOISE),
-    "double": lambda text: text.replace("1.84 h", "3.68 h").replace("k:", NOISE),
+    "half": lambda text: text.replace("1.84 h", f"0.92 {NOISE}"),
+    "double": lambda text: text.replace("1.84 h", f"3.68 {NOISE}"),
     "deaf": lambda text: text.partition("    response")[0],
 }
 WEATHER = "feeds:\n  outside: {kind: temperature, unit: degC}\n"

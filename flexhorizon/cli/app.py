@@ -8,8 +8,13 @@ import typer
 
 from flexhorizon import __version__
 from flexhorizon.adapters.logs import configure_logging
-from flexhorizon.cli import inspection_commands, planning_commands, scheduling_commands
-from flexhorizon.cli.options import From, Json, SeriesOptions, SiteFile, To
+from flexhorizon.cli import (
+    inspection_commands,
+    planning_commands,
+    scheduling_commands,
+    site_commands,
+)
+from flexhorizon.cli.options import From, Json, SeriesOptions, To
 from flexhorizon.errors import InputError, NoAnswerError
 
 app = typer.Typer(
@@ -70,14 +75,7 @@ def run(
     run_sites(sites, series or [])
 
 
-@app.command()
-def check(site: SiteFile, as_json: Json = False) -> None:
-    """Validate a site file and describe the site."""
-    from flexhorizon.cli.check import check_site
-
-    check_site(site, as_json)
-
-
+app.add_typer(site_commands.commands)
 app.add_typer(planning_commands.commands)
 app.add_typer(scheduling_commands.commands)
 app.add_typer(inspection_commands.commands)

@@ -18,3 +18,11 @@ To = Annotated[str | None, typer.Option("--to", metavar="TIME", help="The end, e
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 Html = Annotated[Path | None, typer.Option(metavar="FILE", help="Write a report with charts.")]
 Csv = Annotated[Path | None, typer.Option(metavar="FILE", help="Write the numbers.")]
+WorkerCount = Annotated[
+    int | None, typer.Option("--workers", min=1, help="Solver processes; one a core by default.")
+]
+Ray = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", envvar="FLEXHORIZON_RAY", help="Solve on this Ray cluster."),
+]
+Published = Annotated[str, typer.Option(help="When tomorrow's prices come out, in CET.")]

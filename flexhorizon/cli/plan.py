@@ -2,8 +2,10 @@
 
 import json
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from datetime import tzinfo
+from typing import Any, Protocol
 
 from flexhorizon.adapters.documents import plan_document, times
 from flexhorizon.adapters.reports.report import Report, Table, describe_period, money, saving
@@ -12,7 +14,6 @@ from flexhorizon.cli.offline import Recording, Request, solving
 from flexhorizon.cli.output import Output
 from flexhorizon.controller import words
 from flexhorizon.controller.cases import with_candidates
-from flexhorizon.controller.site import Site
 from flexhorizon.controller.timeline import plan_timeline
 from flexhorizon.errors import InputError
 from flexhorizon.models.case import Case
@@ -22,6 +23,19 @@ from flexhorizon.models.planner import make_plan
 from flexhorizon.models.sizing import size_stores
 
 log = logging.getLogger(__name__)
+
+
+class Title(Protocol):
+    """What a report needs of its site."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def zone(self) -> tzinfo: ...
+
+    @property
+    def currency(self) -> str: ...
 
 
 def plan_period(request: Request, split: int, time_limit_s: float | None, output: Output) -> None:
@@ -73,37 +87,44 @@ def size_site(request: Request, time_limit_s: float | None, output: Output) -> N
 
 
 def deliver_plan(
-    site: Site,
+    site: Title,
     case: Case,
     plan: Plan,
     figures: dict[str, str],
     extra: dict[str, Any],
     output: Output,
+    notes: Sequence[str] = (),
 ) -> None:
     document, timeline = plan_document(case, plan, site.currency), plan_timeline(case, plan)
     for text in document.shortfalls:
         log.warning("%s", text)
-    tables = [_asset_table(site, case, plan), _effects_table(site, case, plan)]
+    tables = [_asset_table(case, plan), _effects_table(site.currency, case, plan)]
     output.deliver(
         json.dumps(document.model_dump() | extra),
-        Report(site.name, describe_period(case.horizon), figures, tables, document.shortfalls),
-        lambda: site_charts(site, timeline),
+        Report(
+            site.name,
+            describe_period(case.horizon),
+            figures,
+            tables,
+            [*(notes or document.shortfalls)],
+        ),
+        lambda: site_charts(site.zone, site.currency, case, timeline),
         lambda: {"time": times(case.horizon)} | timeline.columns(case.horizon.edges),
     )
 
 
-def _asset_table(site: Site, case: Case, plan: Plan) -> Table:
+def _asset_table(case: Case, plan: Plan) -> Table:
     hours, rows = case.horizon.hours, []
     for name, power_kw in plan.dispatch.power_kw.items():
         extra_kw = power_kw - case.baselines_kw.get(name, 0.0)
-        moves = name in site.loads or name in site.stores
+        moves = name in case.baselines_kw or name in plan.dispatch.level_kwh
         moved = words.energy(float(extra_kw.clip(0) @ hours)) if moves else ""
-        total = "" if name in site.stores else words.energy(float(power_kw @ hours))
+        total = "" if name in plan.dispatch.level_kwh else words.energy(float(power_kw @ hours))
         rows.append((name, total, words.power(float(power_kw.max())), moved))
     return Table("Assets", ("asset", "energy", "peak", "moved"), rows)
 
 
-def _effects_table(site: Site, case: Case, plan: Plan) -> Table:
+def _effects_table(currency: str, case: Case, plan: Plan) -> Table:
     both, rows = (plan.baseline, plan.dispatch), []
     if any(kilograms := [emissions_kg(case, one) for one in both]):
         rows.append(("emissions", *(f"{kg / 1000:,.3f} t" for kg in kilograms)))
@@ -111,6 +132,6 @@ def _effects_table(site: Site, case: Case, plan: Plan) -> Table:
         peaks_kw = (float(peaking_kw(case, peak.of, one).max()) for one in both)
         rows.append((f"{peak.of} peak", *map(words.power, peaks_kw)))
     for name, bill in plan.bills.items():
-        amounts = (money(amount, site.currency) for amount in (bill.flat_amount, bill.amount))
+        amounts = (money(amount, currency) for amount in (bill.flat_amount, bill.amount))
         rows.append((f"bill of {name}, flat and on the tariff", *amounts))
     return Table("Effects", ("", "baseline", "plan"), rows)

@@ -5,7 +5,18 @@ from typing import Annotated
 
 import typer
 
-from flexhorizon.cli.options import Csv, From, Html, Json, SeriesOptions, SiteFile, To
+from flexhorizon.cli.options import (
+    Csv,
+    From,
+    Html,
+    Json,
+    Published,
+    Ray,
+    SeriesOptions,
+    SiteFile,
+    To,
+    WorkerCount,
+)
 
 commands = typer.Typer()
 
@@ -117,9 +128,7 @@ def backtest(
     town: Annotated[
         Path | None, typer.Option(metavar="OTHER.yaml", help="How the customers really behave.")
     ] = None,
-    published: Annotated[
-        str, typer.Option(help="When tomorrow's prices come out, in CET.")
-    ] = "13:00",
+    published: Published = "13:00",
     seed: Annotated[int, typer.Option(min=0, help="For the town's noise.")] = 0,
     as_json: Json = False,
     html: Html = None,
@@ -149,3 +158,28 @@ def fit(
     from flexhorizon.cli.offline import Request
 
     fit_response(Request(site, series, start, end), demand, as_json)
+
+
+@commands.command()
+def sweep(
+    sites: Annotated[list[Path], typer.Argument(metavar="SITE.yaml...", show_default=False)],
+    series: SeriesOptions = None,
+    start: From = None,
+    end: To = None,
+    towns: Annotated[
+        list[Path] | None, typer.Option("--town", metavar="OTHER.yaml", help="May be repeated.")
+    ] = None,
+    published: Published = "13:00",
+    workers: WorkerCount = None,
+    ray: Ray = None,
+    as_json: Json = False,
+    csv: Csv = None,
+) -> None:
+    """Backtest each site against each town, in parallel."""
+    from flexhorizon.cli.offline import Request
+    from flexhorizon.cli.output import Output
+    from flexhorizon.cli.sweep import sweep
+    from flexhorizon.cli.workers import Workers
+
+    requests = [Request(site, series, start, end) for site in sites]
+    sweep(requests, towns or [], published, Workers(workers, ray), Output(as_json, None, csv))

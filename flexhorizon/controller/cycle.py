@@ -4,19 +4,25 @@ import logging
 import math
 from dataclasses import dataclass
 
+from flexhorizon.controller import words
 from flexhorizon.controller.learning import REFIT_SECONDS, adopt, due_refits, fit
 from flexhorizon.controller.memory import Memory
 from flexhorizon.controller.ports import Clock, Planner, PlanningError
 from flexhorizon.controller.site import Site
-from flexhorizon.controller.snapshot import Snapshot, take_snapshot
+from flexhorizon.controller.snapshot import Snapshot, standing_orders, take_snapshot
 from flexhorizon.controller.status import Cause, Reason, State, Status, shortfalls
 from flexhorizon.models.arrays import Floats
+from flexhorizon.models.case import Case
+from flexhorizon.models.custom import ModelError
+from flexhorizon.models.fallback import Orders, fallback_plan
 from flexhorizon.models.plan import Plan
 from flexhorizon.models.timing import Stopwatch
+from flexhorizon.models.verification import FaultyPlanError
 
 # At start-up, retained prices are usually moments away. A job started without them cannot be
 # called back, so they are worth a short wait.
 PRICE_PATIENCE_S = 30.0
+CLOCK_SLIP_S = 2.0  # Through a smaller step backwards, the controller's time stands still.
 
 log = logging.getLogger(__name__)
 
@@ -57,38 +63,76 @@ class Controller:
         self._started = self._now = math.floor(clock.now())
         self.memory = Memory(site, clock.now())
         self.bulletin: Bulletin | None = None
+        self.review()
+
+    def review(self) -> None:
+        """Bring the status of a controller that has yet to plan up to date with its memory."""
+        self.memory.rewind(self._now)
         self.status = Status.of(take_snapshot(self.memory, self._now).reasons, running=False)
 
     async def cycle(self) -> Bulletin | None:
         """Snapshot, plan and commit. Without a new plan, `status` says why. One call at a time."""
         watch = Stopwatch()
-        # Ledgers only run forwards, and whole seconds keep the first step from vanishing.
-        now = self._now = max(self._now, math.floor(self.clock.now()))
         with watch.stage("learn"):
-            await self._learn(now)
+            await self._learn(self._tell_time())
         with watch.stage("snapshot"):
+            now = self._tell_time()
             self.memory.advance(now)
             snapshot = take_snapshot(self.memory, now)
-        patient = not snapshot.has_prices and now < self._started + PRICE_PATIENCE_S
+        patient = (
+            not snapshot.has_prices and self._started <= now < self._started + PRICE_PATIENCE_S
+        )
         if patient or not snapshot.has_work:
             self.status = Status.of(snapshot.reasons, running=self.bulletin is not None)
             return None
-        try:
-            with watch.stage("solve"):
-                plan = await self._planner.plan(snapshot.case, self.site.limits)
-        except PlanningError as error:
-            self.give_up(str(error), snapshot.reasons)
-            return None
+        case, reasons = snapshot.case, snapshot.reasons
+        with watch.stage("solve"):
+            try:
+                plan, solved = await self._planner.plan(case, self.site.limits), True
+            except PlanningError as error:
+                if not (fallback := self._fall_back(case, error)):
+                    self.give_up(str(error), reasons)
+                    return None
+                plan, solved = fallback[0], error.best is not None
+                reasons = [Reason(Cause.FALLBACK, f"{error}; using {fallback[1]}"), *reasons]
         with watch.stage("commit"):
-            self.memory.record(snapshot.case, plan, signals_sent=snapshot.has_prices)
+            self.memory.record(case, plan, signals_sent=snapshot.has_prices, solved=solved)
             self.memory.jobs.advance(now)
-        reasons = [*snapshot.reasons, *shortfalls(snapshot.case, plan.dispatch)]
-        self.status = Status.of(reasons, running=True)
+        self.status = Status.of([*reasons, *shortfalls(case, plan.dispatch)], running=True)
         signalled = plan.signals if snapshot.has_prices else {}
         firm_until = {name: self.memory.responses[name].announced_until for name in signalled}
         seconds = {**watch.seconds, **plan.seconds}
         self.bulletin = Bulletin(self.memory.cycle, snapshot, plan, firm_until, seconds)
         return self.bulletin
+
+    def give_up(self, why: str, reasons: list[Reason] | None = None) -> None:
+        """Report a cycle that made no plan. The schedules last published stay in force."""
+        failure = Reason(Cause.NO_PLAN, f"no new plan: {why}")
+        self.status = Status(State.DEGRADED, (failure, *(reasons or ())))
+
+    def _tell_time(self) -> int:
+        """Whole seconds keep the first step from vanishing."""
+        now = math.floor(self.clock.now())
+        if now < self._now - CLOCK_SLIP_S:
+            self.memory.rewind(now)
+            self._now = now
+        self._now = max(self._now, now)
+        return self._now
+
+    def _fall_back(self, case: Case, error: PlanningError) -> tuple[Plan, str] | None:
+        """The next best plan that passes verification, and what it is."""
+        if error.best:
+            return error.best, "the best plan that it had verified"
+        ways = [(Orders(), "a neutral signal and merit-order dispatch")]
+        if self.memory.solved_until > case.horizon.start:
+            rest = f"the rest of the previous plan, up to {words.utc(self.memory.solved_until)}"
+            ways.insert(0, (standing_orders(self.memory, case), rest))
+        for orders, what in ways:
+            try:
+                return fallback_plan(case, orders), what
+            except (FaultyPlanError, ModelError) as fault:
+                log.warning("%s: %s would not do: %s", self.site.name, what, fault)
+        return None
 
     async def _learn(self, now: float) -> None:
         for refit in due_refits(self.memory, now):
@@ -97,8 +141,3 @@ class Controller:
                     adopt(self.memory, refit, found)
             except PlanningError as error:
                 log.warning("%s: %s was not refitted: %s", self.site.name, refit.demand, error)
-
-    def give_up(self, why: str, reasons: list[Reason] | None = None) -> None:
-        """Report a cycle that made no plan. The schedules last published stay in force."""
-        failure = Reason(Cause.NO_PLAN, f"no new plan: {why}")
-        self.status = Status(State.DEGRADED, (failure, *(reasons or ())))

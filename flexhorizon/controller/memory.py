@@ -1,10 +1,12 @@
 """All that a site's controller knows and has promised."""
 
 import math
+from dataclasses import replace
 
 from flexhorizon.controller.cases import peak_periods, store_of
 from flexhorizon.controller.feeds import Feed, Meter, open_feed
 from flexhorizon.controller.jobs import JobBook
+from flexhorizon.controller.journal import Journal
 from flexhorizon.controller.ledgers.bills import BillLedger
 from flexhorizon.controller.ledgers.categories import CategoryLedger
 from flexhorizon.controller.ledgers.plant import PeakLedger, StoreLedger, UnitLedger
@@ -35,7 +37,8 @@ class Memory:
         self.peaks = {of: PeakLedger() for of in peak_periods(site)}
         if site.grid and site.grid.peak_charge:
             self.peaks[GRID].reached_kw = site.grid.peak_charge.reached_kw
-        self.jobs = JobBook(site)
+        self.jobs, self.journal = JobBook(site), Journal()
+        self.solved_until = 0.0  # The end of the last plan that the solver made.
 
     def advance(self, now: float) -> None:
         """Bring every ledger up to the present."""
@@ -67,7 +70,7 @@ class Memory:
             self.peaks[of].advance(metered_kw, now, settlement_s, site.zone, period)
         self.jobs.advance(now)
 
-    def record(self, case: Case, plan: Plan, *, signals_sent: bool) -> None:
+    def record(self, case: Case, plan: Plan, *, signals_sent: bool, solved: bool) -> None:
         """Note what a plan tells the assets to do."""
         horizon, dispatch = case.horizon, plan.dispatch
         self.cycle += 1
@@ -88,7 +91,30 @@ class Memory:
             self.units[unit.name].record(horizon, dispatch.power_kw[unit.name])
         for of, ledger in self.peaks.items():
             ledger.record(horizon, peaking_kw(case, of, dispatch))
-        self.jobs.record(case.workload, dispatch.runs, plan.refusals)
+        if solved:
+            self.solved_until = horizon.end
+            self.jobs.record(case.workload, dispatch.runs, plan.refusals)
+
+    def rewind(self, now: float) -> None:
+        """After the clock has gone back: keep every state, but let none be dated in the future."""
+        for response in self.responses.values():
+            response.fitted_at, response.ignored_at = (
+                min(response.fitted_at, now),
+                min(response.ignored_at, now),
+            )
+            if response.settled_until is not None and response.settled_until > now:
+                response.settled, response.settled_until = response.belief, now
+            if response.announced_until > now + self.site.horizon_s:
+                response.announced_until = 0.0
+        for category in self.categories.values():
+            if category.settled_until is not None and category.settled_until > now:
+                category.settled_kwh, category.settled_until = category.charge_kwh, now
+        for store in self.stores.values():
+            store.as_of, store.read_at = min(store.as_of, now), min(store.read_at, now)
+        for unit in self.units.values():
+            if unit.state and unit.state.since > now:
+                unit.state = replace(unit.state, since=now)
+        self.journal.settled_until = min(self.journal.settled_until, now)
 
     def trusted_kw(self, load: str, now: float, known: Series | None = None) -> Series:
         """A load's meter, as far as it can be compared with what the load was told.

@@ -16,7 +16,11 @@ class Clock(Protocol):
 
 
 class PlanningError(Exception):
-    """No verified plan came back, for the reason given."""
+    """The solver did not finish, for the reason given. It may have verified a plan before that."""
+
+    def __init__(self, why: str, best: Plan | None = None) -> None:
+        super().__init__(why)
+        self.best = best
 
 
 class Planner(Protocol):

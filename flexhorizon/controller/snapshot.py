@@ -18,9 +18,11 @@ from flexhorizon.controller.status import Cause, Reason, strays
 from flexhorizon.models.arrays import Flags, Floats
 from flexhorizon.models.assets import Unit
 from flexhorizon.models.case import GRID, Case, Category, Demand, Store
+from flexhorizon.models.fallback import Orders
 from flexhorizon.models.horizon import DAY_S, Horizon, step_start
 from flexhorizon.models.jobs import Workload
 from flexhorizon.models.regression import Forecast
+from flexhorizon.models.series import Series
 
 FURTHEST_JOB_S = 7 * DAY_S
 
@@ -104,6 +106,21 @@ def take_snapshot(memory: Memory, now: float) -> Snapshot:
         price_estimated=np.isnan(published.means(horizon.edges) if published else horizon.hours),
         has_prices=not published or published.span is not None,
         has_work=bool(workload) or not idle or len(idle) < len(list(site.assets())),
+    )
+
+
+def standing_orders(memory: Memory, case: Case) -> Orders:
+    """What the solver's last plan says for the steps of a case."""
+    starts = case.horizon.edges[:-1]
+
+    def ordered(issued: Series) -> Floats:
+        return np.where(starts < memory.solved_until, issued.at(starts), np.nan)
+
+    return Orders(
+        {name: ordered(ledger.penalties) for name, ledger in memory.responses.items()},
+        {name: ordered(ledger.asked_kw) for name, ledger in memory.categories.items()}
+        | {name: ordered(ledger.issued_kw) for name, ledger in memory.stores.items()},
+        {name: ordered(ledger.issued_kw) > 1e-3 for name, ledger in memory.units.items()},
     )
 
 

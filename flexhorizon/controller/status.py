@@ -36,6 +36,12 @@ class Cause(StrEnum):
     OVERLOAD = "overload"
     SURPLUS = "surplus"
     NOT_FOLLOWING = "not_following"
+    FALLBACK = "fallback"
+    STATE_UNSAVED = "state_unsaved"
+    CLOCK_JUMP = "clock_jump"
+    BROKER_LOST = "broker_lost"
+    STANDBY = "standby"
+    RELOAD_FAILED = "reload_failed"
     NO_PLAN = "no_plan"
 
 

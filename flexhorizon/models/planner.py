@@ -1,5 +1,6 @@
 """From a case to a verified plan: price, dispatch, and price again while that pays."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -12,8 +13,7 @@ from flexhorizon.models.objectives import for_least_cost, is_steered, peaks_kw
 from flexhorizon.models.plan import Dispatch, Plan
 from flexhorizon.models.plant.dispatch import Running, baseline_dispatch, dispatch, ideal_dispatch
 from flexhorizon.models.response import Signal
-from flexhorizon.models.signals import best_signals, neutral_signals
-from flexhorizon.models.tariffs import bill
+from flexhorizon.models.signals import best_signals, bills_of, neutral_signals
 from flexhorizon.models.timing import Stopwatch
 from flexhorizon.models.valuation import valuation_of
 from flexhorizon.models.verification import verify
@@ -23,12 +23,16 @@ WORTHWHILE_GAIN = 5e-5  # Of the cost, for another round of pricing.
 CAP_TRIALS = 7
 
 
-def make_plan(case: Case, limits: Limits = Limits()) -> Plan:  # noqa: B008 (Limits is frozen)
-    """The best plan found within the limits.
+def make_plan(
+    case: Case,
+    limits: Limits = Limits(),  # noqa: B008 (Limits is frozen)
+    on_first: Callable[[Plan], None] | None = None,
+) -> Plan:
+    """The best plan found within the limits. `on_first` gets a verified one before it is refined.
 
     Raises NoSolutionError if none was, and FaultyPlanError if it fails its verification.
     """
-    return _Planner(case, limits).plan()
+    return _Planner(case, limits).plan(on_first)
 
 
 class _Candidate(NamedTuple):
@@ -45,7 +49,7 @@ class _Planner:
         self.valuation, self.neutral = valuation_of(case), neutral_signals(case)
         self.caps_kw: dict[str, Floats] = {}
 
-    def plan(self) -> Plan:
+    def plan(self, on_first: Callable[[Plan], None] | None) -> Plan:
         with self.watch.stage("admission"):
             self.case, refusals = admit(
                 self.case,
@@ -55,32 +59,35 @@ class _Planner:
         moves_load = bool(self.neutral or case.categories or case.workload)
         with self.watch.stage("bound"):
             ideal = ideal_dispatch(case, self.valuation, self._share(0.35 if moves_load else 0.8))
+            self.least_cost = ideal.bound
+            if is_steered(case):
+                cheapest = for_least_cost(case)
+                self.least_cost = ideal_dispatch(
+                    cheapest, self.valuation.money, self._share(0.2)
+                ).bound
         self.best = self._respond_to(ideal)
         with self.watch.stage("baseline"):
             baseline = self.best.dispatch
             if moves_load:
                 baseline = baseline_dispatch(case, self.valuation, self._share(0.4))
+        first = self.best
+        plan = self._verified(ideal, baseline, refusals)
+        if on_first:
+            on_first(plan)
         with suppress(NoSolutionError):  # Time is up, and the best so far stands.
             self._improve(ideal, baseline)
+        if self.best is not first:
+            plan = self._verified(ideal, baseline, refusals)
+        return replace(plan, seconds=dict(self.watch.seconds))
+
+    def _verified(self, ideal: Dispatch, baseline: Dispatch, refusals: dict[str, str]) -> Plan:
         signals, best = self.best
         with self.watch.stage("verify"):
-            verify(case, best, signals)
-        return Plan(
-            best,
-            signals,
-            {
-                demand.name: bill(
-                    demand.tariff, signal.penalties, signal.demand_kw * case.horizon.hours
-                )
-                for demand in case.demands
-                if demand.tariff and (signal := signals.get(demand.name))
-            },
-            baseline,
-            self._cost_bound(ideal),
-            min(max(best.score - ideal.bound, 0.0) / max(abs(best.score), 1e-9), 1.0),
-            refusals,
-            dict(self.watch.seconds),
-        )
+            verify(self.case, best, signals)
+        # Valid for every plan that breaches the limits no more than this one.
+        bound = min(self.least_cost - best.breach, best.cost)
+        gap = min(max(best.score - ideal.bound, 0.0) / max(abs(best.score), 1e-9), 1.0)
+        return Plan(best, signals, bills_of(self.case, signals), baseline, bound, gap, refusals, {})
 
     def _improve(self, ideal: Dispatch, baseline: Dispatch) -> None:
         case = self.case
@@ -155,16 +162,6 @@ class _Planner:
         if better := candidate.dispatch.score < self.best.dispatch.score:
             self.best = candidate
         return better
-
-    def _cost_bound(self, ideal: Dispatch) -> float:
-        """Valid for every plan that breaches the limits no more than the best."""
-        best = self.best.dispatch
-        if is_steered(self.case):
-            with self.watch.stage("bound"):
-                ideal = ideal_dispatch(
-                    for_least_cost(self.case), self.valuation.money, self._share(0.9)
-                )
-        return min(ideal.bound - best.breach, best.cost)
 
     @property
     def _worthwhile(self) -> float:

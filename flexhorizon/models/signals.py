@@ -13,6 +13,7 @@ from flexhorizon.models.objectives import peaking_kw
 from flexhorizon.models.plan import Dispatch
 from flexhorizon.models.pricing import CostCurve, price
 from flexhorizon.models.response import NEUTRAL_STATE, Response, Signal
+from flexhorizon.models.tariffs import Bill, bill
 from flexhorizon.models.valuation import Valuation
 
 
@@ -57,6 +58,14 @@ def neutral_signals(case: Case) -> dict[str, Signal]:
                 rest = response.simulate(state, penalties, baseline_kw, hours)
             signals[demand.name] = firm.followed_by(rest)
     return signals
+
+
+def bills_of(case: Case, signals: Mapping[str, Signal]) -> dict[str, Bill]:
+    return {
+        demand.name: bill(demand.tariff, signal.penalties, signal.demand_kw * case.horizon.hours)
+        for demand in case.demands
+        if demand.tariff and (signal := signals.get(demand.name))
+    }
 
 
 def announced_signal(case: Case, demand: Demand) -> Signal:

@@ -90,7 +90,9 @@ class BacktestReport:
                 unit.name, ["baseline", "under control"], np.array(made_kwh) / 1000, stacked=True
             )
         yield chart
-        yield from site_charts(self._site, self.timeline, load="executed")
+        yield from site_charts(
+            self._site.zone, self._site.currency, case, self.timeline, load="executed"
+        )
         chart = Chart("Forecast error", "kW", self._site.zone)
         for name, forecast_kw in self._outcome.forecast_kw.items():
             chart.steps(name, Series(case.horizon.edges, forecast_kw - case.baselines_kw[name]))

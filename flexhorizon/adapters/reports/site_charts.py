@@ -4,51 +4,55 @@ from collections.abc import Iterator
 from datetime import tzinfo
 
 from flexhorizon.adapters.reports.charts import GREY, PALETTE, Chart
-from flexhorizon.controller.site import Site
 from flexhorizon.controller.timeline import Timeline
+from flexhorizon.models.case import Case
 from flexhorizon.models.envelopes import Envelope
 from flexhorizon.models.horizon import Horizon
 from flexhorizon.models.series import Series
 
+MOST_CHARTED = 12  # Categories. The JSON and CSV forms have all.
 BLUE, ORANGE, GREEN = PALETTE[:3]
 
 
-def site_charts(site: Site, timeline: Timeline, load: str = "planned") -> Iterator[Chart]:
-    money, get = f"{site.currency}/MWh", timeline.get
-    if site.grid:
-        chart = Chart("Electricity price", money, site.zone)
+def site_charts(
+    zone: tzinfo, currency: str, case: Case, timeline: Timeline, load: str = "planned"
+) -> Iterator[Chart]:
+    money, get = f"{currency}/MWh", timeline.get
+    on_grid = case.grid.price_per_kwh.any() or get("import_kw").values.any()
+    if on_grid:
+        chart = Chart("Electricity price", money, zone)
         chart.steps("published", get("price_per_mwh"), "area", BLUE)
         chart.steps("estimated", get("estimated_price_per_mwh"), "dashed", BLUE)
         yield chart
-    for name in site.demands:
+    for name in (demand.name for demand in case.demands):
         if name in timeline.of("penalty"):
-            chart = Chart(f"Signal to {name}", "penalty; high means use less", site.zone)
+            chart = Chart(f"Signal to {name}", "penalty; high means use less", zone)
             chart.steps("penalty", get("penalty", name), "area", ORANGE)
             chart.layout["yaxis"] = {"range": [-1.05, 1.05]}
             yield chart
-        yield _load_chart(site, timeline, name, load)
-    if site.units:
-        chart = Chart("Heat made", "kW", site.zone)
-        for name in site.units:
+        yield _load_chart(zone, timeline, name, load)
+    if case.units:
+        chart = Chart("Heat made", "kW", zone)
+        for name in (unit.name for unit in case.units):
             chart.steps(name, get("power_kw", name), "stack")
         yield chart
     if levels := timeline.of("level_kwh"):
-        chart = Chart("Store levels", "kWh", site.zone)
+        chart = Chart("Store levels", "kWh", zone)
         for name, level in levels.items():
             chart.points(name, level.edges[1:], level.values, "area")
         yield chart
-    for name in site.categories:
-        yield _load_chart(site, timeline, name, load)
+    for name in (category.name for category in case.categories[:MOST_CHARTED]):
+        yield _load_chart(zone, timeline, name, load)
         lowest, highest, charge = (
             get(key, name) for key in ("energy_min_kwh", "energy_max_kwh", "energy_kwh")
         )
-        chart = Chart(f"Envelope of {name}", "kWh; above zero is early", site.zone)
+        chart = Chart(f"Envelope of {name}", "kWh; above zero is early", zone)
         chart.points("lowest", lowest.edges[1:], lowest.values, "floor", GREEN)
         chart.points("envelope", highest.edges[1:], highest.values, "band", GREEN)
         chart.points("charge", charge.edges[1:], charge.values, "line", GREEN)
         yield chart
-    if site.grid:
-        chart = Chart("Import from the grid", "kW", site.zone)
+    if on_grid:
+        chart = Chart("Import from the grid", "kW", zone)
         chart.steps("import", get("import_kw"), "area", PALETTE[5])
         yield chart
 
@@ -67,8 +71,8 @@ def envelope_charts(
         yield chart
 
 
-def _load_chart(site: Site, timeline: Timeline, name: str, label: str) -> Chart:
-    chart, get = Chart(f"Load of {name}", "kW", site.zone), timeline.get
+def _load_chart(zone: tzinfo, timeline: Timeline, name: str, label: str) -> Chart:
+    chart, get = Chart(f"Load of {name}", "kW", zone), timeline.get
     chart.steps("low", get("baseline_low_kw", name), "floor", GREY)
     chart.steps("likely range", get("baseline_high_kw", name), "band", GREY)
     chart.steps("baseline", get("baseline_kw", name), "dashed", GREY)

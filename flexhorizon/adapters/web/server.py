@@ -1,30 +1,52 @@
-"""The HTTP server."""
+"""The HTTP server. It only ever reads."""
 
+import hashlib
+import hmac
 import logging
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from contextlib import asynccontextmanager
 
 from aiohttp import web
+from aiohttp.typedefs import Middleware
+from prometheus_client import CollectorRegistry
 from prometheus_client.aiohttp import make_aiohttp_handler
 
-from flexhorizon.adapters.metrics import Metrics
-from flexhorizon.adapters.mqtt.payloads import status_payload
+from flexhorizon.adapters.credentials import reveal
 from flexhorizon.adapters.service import Service
+from flexhorizon.adapters.web import api
+from flexhorizon.adapters.web.assets import STATIC, plotly_script
 from flexhorizon.controller.site.service import HttpSpec
 from flexhorizon.errors import InputError
 
 STALL_MARGIN_S = 300.0  # Covers compiling the kernels on a slow machine.
+_COOKIE = "flexhorizon"
+_OPEN_PATHS = ("/healthz", "/readyz")
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",
+    "Cache-Control": "no-cache",
+}
 
 log = logging.getLogger(__name__)
 
+Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
+
 
 @asynccontextmanager
-async def http_server(spec: HttpSpec | None, metrics: Metrics) -> AsyncIterator[str]:
+async def http_server(
+    spec: HttpSpec | None,
+    services: Mapping[str, Service],
+    registry: CollectorRegistry,
+    notice: str = "",
+) -> AsyncIterator[str]:
     """Serve, and yield the address. Only the default port gives way if it is taken."""
-    runner = web.AppRunner(_application(metrics), access_log=None, shutdown_timeout=1)
-    await runner.setup()
     wanted = spec or HttpSpec()
+    token = reveal(wanted.token, "http.token") if wanted.token else None
+    application = _application(services, registry, notice, token)
+    runner = web.AppRunner(application, access_log=None, shutdown_timeout=1)
+    await runner.setup()
     try:
         try:
             await web.TCPSite(runner, wanted.host, wanted.port).start()
@@ -36,49 +58,95 @@ async def http_server(spec: HttpSpec | None, metrics: Metrics) -> AsyncIterator[
             log.warning("port %d is taken; set another in an http block", wanted.port)
             await web.TCPSite(runner, wanted.host, 0).start()
         url = f"http://{wanted.host}:{runner.addresses[0][1]}"
-        log.info("status at %s/, metrics at %s/metrics", url, url)
+        log.info("the page is at %s/", url)
         yield url
     finally:
         await runner.cleanup()
 
 
-def _application(metrics: Metrics) -> web.Application:
-    services = metrics.services
+def _application(
+    services: Mapping[str, Service], registry: CollectorRegistry, notice: str, token: str | None
+) -> web.Application:
+    async def page(_: web.Request) -> web.StreamResponse:
+        return web.FileResponse(STATIC / "index.html")
 
-    async def index(_: web.Request) -> web.Response:
-        statuses = {one.site.name: status_payload(one.controller.status) for one in services}
-        return web.json_response({name: status.model_dump() for name, status in statuses.items()})
+    async def plotly(_: web.Request) -> web.StreamResponse:
+        return web.FileResponse(plotly_script())
 
-    async def healthz(_: web.Request) -> web.Response:
-        return _verdict(
-            [f"{one.site.name}: cycles have stalled" for one in services if _stalled(one)]
+    async def sites(_: web.Request) -> web.Response:
+        return web.json_response(
+            {"notice": notice, "sites": [api.summary(s) for s in services.values()]}
         )
 
-    async def readyz(_: web.Request) -> web.Response:
-        return _verdict([f"{one.site.name}: {why}" for one in services if (why := _unready(one))])
+    async def site(request: web.Request) -> web.Response:
+        if not (service := services.get(request.match_info["name"])):
+            raise web.HTTPNotFound(text="no such site\n")
+        return web.json_response(api.detail(service))
 
-    application = web.Application()
-    application.router.add_get("/", index)
-    application.router.add_get("/healthz", healthz)
-    application.router.add_get("/readyz", readyz)
-    application.router.add_get("/metrics", make_aiohttp_handler(metrics.registry))
+    def check(fault_of: Callable[[Service], str | None]) -> Handler:
+        async def verdict(request: web.Request) -> web.Response:
+            faults = [f"{name}: {why}" for name, one in services.items() if (why := fault_of(one))]
+            told = faults if _is_admitted(request, token) else ["not ok"]
+            return web.Response(
+                status=503 if faults else 200, text="\n".join(told if faults else ["ok"]) + "\n"
+            )
+
+        return verdict
+
+    application = web.Application(middlewares=[_guard(token)])
+    application.router.add_get("/", page)
+    application.router.add_get("/static/plotly.min.js", plotly)
+    application.router.add_static("/static", STATIC)
+    application.router.add_get("/api/sites", sites)
+    application.router.add_get("/api/sites/{name}", site)
+    application.router.add_get("/healthz", check(_stalled))
+    application.router.add_get("/readyz", check(_unready))
+    application.router.add_get("/metrics", make_aiohttp_handler(registry))
     return application
 
 
-def _verdict(faults: list[str]) -> web.Response:
-    return web.Response(status=503 if faults else 200, text="\n".join(faults or ["ok"]) + "\n")
+def _guard(token: str | None) -> Middleware:
+    @web.middleware
+    async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
+        if token and request.path == "/" and _same(request.query.get("token", ""), token):
+            # Swap the token for a cookie, so that it does not stay in the address bar.
+            onward = web.HTTPSeeOther("./")
+            onward.set_cookie(_COOKIE, _pass_for(token), httponly=True, samesite="Lax")
+            raise onward
+        if request.path not in _OPEN_PATHS and not _is_admitted(request, token):
+            advice = 'Send "Authorization: Bearer TOKEN", or open /?token=TOKEN once.\n'
+            raise web.HTTPUnauthorized(text=advice, headers={"WWW-Authenticate": "Bearer"})
+        response = await handler(request)
+        response.headers.update(_HEADERS)
+        return response
+
+    return guard
 
 
-def _stalled(service: Service) -> bool:
+def _is_admitted(request: web.Request, token: str | None) -> bool:
+    return (
+        not token
+        or _same(request.headers.get("Authorization", ""), f"Bearer {token}")
+        or _same(request.cookies.get(_COOKIE, ""), _pass_for(token))
+    )
+
+
+def _pass_for(token: str) -> str:
+    return hashlib.sha256(f"page {token}".encode()).hexdigest()
+
+
+def _same(given: str, wanted: str) -> bool:
+    return hmac.compare_digest(given.encode(errors="replace"), wanted.encode())
+
+
+def _stalled(service: Service) -> str | None:
     """The one fault that a restart cures. A lost broker or feed is none of those."""
     allowed_s = 2 * (service.site.cycle_s + service.site.limits.seconds) + STALL_MARGIN_S
-    return time.monotonic() - service.last_cycle_at > allowed_s
+    return "cycles have stalled" if time.monotonic() - service.last_cycle_at > allowed_s else None
 
 
 def _unready(service: Service) -> str | None:
-    controller = service.controller
-    if not service.link.connected.is_set():
-        return f"no connection to the broker at {service.link.address}"
-    if not controller.bulletin or controller.status.failed:
-        return "; ".join(reason.text for reason in controller.status.reasons) or "no plan yet"
-    return None
+    status = service.status
+    if service.link.connected.is_set() and service.controller.bulletin and not status.failed:
+        return None
+    return "; ".join(reason.text for reason in status.reasons) or "no plan yet"

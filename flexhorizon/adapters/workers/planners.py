@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from flexhorizon.adapters.workers.pool import LocalPool, WorkerError
+from flexhorizon.adapters.workers.pool import Pool, WorkerError
+from flexhorizon.adapters.workers.worker import share
 from flexhorizon.controller.ports import PlanningError
 from flexhorizon.models.case import Case, Demand, Grid, Unit
 from flexhorizon.models.custom import ModelError
@@ -23,11 +24,13 @@ _Result = TypeVar("_Result")
 
 
 class PoolPlanner:
-    def __init__(self, pool: LocalPool) -> None:
+    def __init__(self, pool: Pool) -> None:
         self._pool = pool
 
     async def plan(self, case: Case, limits: Limits) -> Plan:
-        return await self.compute(make_plan, case, limits, seconds=1.25 * limits.seconds + GRACE_S)
+        return await self.compute(
+            make_plan, case, limits, share, seconds=1.25 * limits.seconds + GRACE_S
+        )
 
     async def compute(
         self, function: Callable[..., _Result], *arguments: Any, seconds: float
@@ -35,7 +38,7 @@ class PoolPlanner:
         try:
             return await self._pool.run(function, *arguments, deadline_s=seconds)
         except WorkerError as error:
-            raise PlanningError(str(error)) from None
+            raise PlanningError(str(error), error.shared) from None
 
 
 class InlinePlanner:

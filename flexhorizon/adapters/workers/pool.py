@@ -7,11 +7,13 @@ import pickle
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, Self, TypeVar, cast
+from typing import Any, Protocol, Self, TypeVar, cast
 
-from flexhorizon.adapters.workers.worker import HEADER_BYTES, frame
+from flexhorizon.adapters.workers.worker import HEADER_BYTES, Answer, frame
 
 WARM_UP_TIMEOUT_S = 600.0
+SLOW_S = 1.0  # A call that takes longer gives up its seat, so that quick ones need not wait.
+MOST_SLOW = 6
 
 log = logging.getLogger(__name__)
 
@@ -21,36 +23,74 @@ _Result = TypeVar("_Result")
 class WorkerError(Exception):
     """A call raised, overran its deadline or took its process with it."""
 
+    def __init__(self, why: str, shared: Any = None) -> None:
+        super().__init__(why, shared)
+        self.shared = shared  # The last interim result that the call shared.
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+class Pool(Protocol):
+    async def ready(self) -> None:
+        """Wait until the workers have warmed up, or failed to."""
+
+    async def run(
+        self, function: Callable[..., _Result], *arguments: Any, deadline_s: float
+    ) -> _Result:
+        """Call a module-level function. The deadline counts from when a warm worker takes it."""
+
 
 class LocalPool:
-    """Runs calls in turn on `size` processes. A process that fails is replaced."""
+    """Runs `size` calls at a time, in order of arrival. A process that fails is replaced.
 
-    def __init__(self, size: int, warm_up: Callable[[], object]) -> None:
-        self._workers = [_Worker(warm_up) for _ in range(size)]
-        self._idle: asyncio.Queue[_Worker] = asyncio.Queue()
+    An `elastic` pool does not count slow calls, and starts further processes beside them.
+    """
+
+    def __init__(self, size: int, warm_up: Callable[[], object], *, elastic: bool = False) -> None:
+        self._warm_up, self._most = warm_up, size + MOST_SLOW * elastic
+        self._workers = [_Worker(warm_up) for _ in range(size + elastic)]
+        self._idle = list(self._workers)
+        self._seats, self._slow = asyncio.Semaphore(size), asyncio.Semaphore(MOST_SLOW * elastic)
 
     async def __aenter__(self) -> Self:
         for worker in self._workers:
             worker.restart()
-            self._idle.put_nowait(worker)
         return self
 
     async def __aexit__(self, *_: object) -> None:
         await asyncio.gather(*(worker.stop() for worker in self._workers))
 
     async def ready(self) -> None:
-        """Wait until every worker has warmed up, or failed to."""
         await asyncio.wait([worker.starting for worker in self._workers])
 
     async def run(
         self, function: Callable[..., _Result], *arguments: Any, deadline_s: float
     ) -> _Result:
-        """Call a module-level function. The deadline counts from when a warm worker takes it."""
-        worker = await self._idle.get()
+        await self._seats.acquire()
+        seat, worker = self._seats, self._take_worker()
+        call = asyncio.ensure_future(worker.run(function, arguments, deadline_s))
         try:
-            return cast(_Result, await worker.run(function, arguments, deadline_s))
+            await asyncio.wait([call], timeout=SLOW_S)
+            if not call.done() and worker.starting.done() and not self._slow.locked():
+                await self._slow.acquire()
+                seat.release()
+                seat = self._slow
+            return cast(_Result, await call)
         finally:
-            self._idle.put_nowait(worker)
+            if call.cancel():
+                await asyncio.wait([call])
+            self._idle.append(worker)
+            seat.release()
+
+    def _take_worker(self) -> "_Worker":
+        """A warm one if there is one. While there is room, another is kept warming behind it."""
+        if len(self._idle) <= 1 and len(self._workers) < self._most:
+            self._workers.append(spare := _Worker(self._warm_up))
+            self._idle.insert(0, spare)
+            spare.restart()
+        self._idle.sort(key=lambda worker: worker.starting.done())
+        return self._idle.pop()
 
 
 class _Worker:
@@ -70,13 +110,13 @@ class _Worker:
             self.restart()  # It died while idle, which need not cost a call.
         await asyncio.shield(self.starting)
         try:
-            returned, result = await self._call(function, arguments, deadline_s)
+            answer, content, shared = await self._call(function, arguments, deadline_s)
         except (WorkerError, asyncio.CancelledError):
             self.restart()  # An answer that came late would be taken for the next call's.
             raise
-        if not returned:
-            raise WorkerError(result)
-        return result
+        if answer is Answer.RAISED:
+            raise WorkerError(content, shared)
+        return content
 
     async def stop(self) -> None:
         self.starting.cancel()
@@ -85,37 +125,49 @@ class _Worker:
 
     async def _start(self) -> None:
         await self._kill()
+        # One thread each: the pool is the parallelism.
+        threads = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
         try:
             self._process = await asyncio.create_subprocess_exec(
-                *(sys.executable, "-P", "-m", "flexhorizon.adapters.workers.worker"),
+                *(
+                    sys.executable,
+                    "-P",
+                    "-c",
+                    "from flexhorizon.adapters.workers.worker import main; main()",
+                ),
                 stdin=asyncio.subprocess.PIPE,
                 stdout=asyncio.subprocess.PIPE,
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OMP_NUM_THREADS": "1"},
+                env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)} | threads,
                 start_new_session=True,
             )
-            returned, result = await self._call(self._warm_up, (), WARM_UP_TIMEOUT_S)
-            if not returned:
-                raise WorkerError(result)
+            answer, content, _ = await self._call(self._warm_up, (), WARM_UP_TIMEOUT_S)
+            if answer is Answer.RAISED:
+                raise WorkerError(content)
         except (OSError, WorkerError) as error:
             log.error("a solver process could not start: %s", error)
             await self._kill()
 
     async def _call(
         self, function: Callable[..., Any], arguments: tuple[Any, ...], deadline_s: float
-    ) -> tuple[bool, Any]:
+    ) -> tuple[Answer, Any, Any]:
+        """How the call ended, with what, and what it last shared."""
         if not (self._process and self._process.stdin and self._process.stdout):
             raise WorkerError("the solver process could not start")
+        calls, answers, shared = self._process.stdin, self._process.stdout, None
         try:
             async with asyncio.timeout(deadline_s):
-                self._process.stdin.write(frame((function, arguments)))
-                await self._process.stdin.drain()
-                length = int.from_bytes(await self._process.stdout.readexactly(HEADER_BYTES))
-                returned, result = pickle.loads(await self._process.stdout.readexactly(length))
+                calls.write(frame((function, arguments)))
+                await calls.drain()
+                while True:
+                    length = int.from_bytes(await answers.readexactly(HEADER_BYTES))
+                    answer, content = pickle.loads(await answers.readexactly(length))
+                    if answer is not Answer.SHARED:
+                        return answer, content, shared
+                    shared = content
         except TimeoutError:
-            raise WorkerError(f"the solver was stopped after {deadline_s:g} s") from None
+            raise WorkerError(f"the solver was stopped after {deadline_s:g} s", shared) from None
         except (asyncio.IncompleteReadError, ConnectionError):
-            raise WorkerError("the solver process died") from None
-        return returned, result
+            raise WorkerError("the solver process died", shared) from None
 
     async def _kill(self) -> None:
         if process := self._process:

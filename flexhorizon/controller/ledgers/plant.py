@@ -15,6 +15,7 @@ from flexhorizon.models.series import Series
 
 # After an order to switch, a meter may show the old state for so long without being believed.
 SWITCHING_S = 900.0
+CLOCK_SKEW_S = 300.0
 
 
 @dataclass
@@ -25,7 +26,7 @@ class StoreLedger:
     issued_kw: Series = field(default_factory=Series)
 
     def advance(self, store: Store, reading: Reading | None, now: float, step_s: int) -> None:
-        if reading and reading.time > self.read_at:
+        if reading and self.read_at < reading.time <= now + CLOCK_SKEW_S:
             self.level_kwh = max(reading.value, 0.0)
             self.as_of = self.read_at = reading.time
         if self.as_of and now > self.as_of:

@@ -27,7 +27,13 @@ from flexhorizon.controller.site.jobs import JobsSpec
 from flexhorizon.controller.site.loads import CategorySpec, DemandSpec
 from flexhorizon.controller.site.network import check_network
 from flexhorizon.controller.site.plant import PipeSpec, StoreSpec, UnitSpec
-from flexhorizon.controller.site.service import BrokerSpec, HttpSpec, MqttSpec, SolverSpec
+from flexhorizon.controller.site.service import (
+    BrokerSpec,
+    HttpSpec,
+    MqttSpec,
+    RetentionSpec,
+    SolverSpec,
+)
 from flexhorizon.models.case import GRID, HEAT
 from flexhorizon.models.horizon import DAY_S, HOUR_S
 from flexhorizon.models.milp import Limits
@@ -68,6 +74,8 @@ class Site(Connections):
     mqtt: MqttSpec | None = None
     broker: BrokerSpec | None = None
     http: HttpSpec | None = None
+    retention: RetentionSpec = RetentionSpec()
+    shadow: bool = Field(False, description="Plan and report, but tell no device anything.")
     state: Path | None = Field(None, description="The file that keeps the state across restarts.")
 
     @classmethod

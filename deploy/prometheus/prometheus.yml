@@ -1,0 +1,9 @@
+global:
+  scrape_interval: 15s
+  evaluation_interval: 15s
+rule_files: [alerts.yaml]
+scrape_configs:
+  - job_name: flexhorizon
+    authorization: {credentials_file: /run/secrets/page_token}
+    static_configs:
+      - targets: ["flexhorizon:8080"]
