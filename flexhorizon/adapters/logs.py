@@ -1,18 +1,36 @@
 """Logging to standard error."""
 
+import json
 import logging
 import time
 
 
-def configure_logging(*, timestamps: bool, level: int = logging.INFO) -> None:
+def configure_logging(*, timestamps: bool, as_json: bool = False) -> None:
     layout = "%(asctime)s %(levelname)s %(message)s" if timestamps else "%(levelname)s: %(message)s"
-    formatter = logging.Formatter(layout, "%Y-%m-%dT%H:%M:%SZ")
+    formatter = (_JsonFormatter if as_json else logging.Formatter)(layout, "%Y-%m-%dT%H:%M:%SZ")
     formatter.converter = time.gmtime
     handler = logging.StreamHandler()
     handler.setFormatter(formatter)
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
-    logging.getLogger("flexhorizon").setLevel(level)
-    logging.getLogger("mqtt").setLevel(logging.CRITICAL)  # The link reports in its own words.
+    logging.captureWarnings(as_json)
+    logging.raiseExceptions = False  # A full disk must not turn each line into a traceback.
+    logging.getLogger("flexhorizon").setLevel(logging.INFO)
+    # The link reports in its own words, and a malformed request could quote a token.
+    for library in ("mqtt", "aiohttp.server"):
+        logging.getLogger(library).setLevel(logging.CRITICAL)
+
+
+class _JsonFormatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        entry = {
+            "time": self.formatTime(record, self.datefmt),
+            "level": record.levelname.lower(),
+            "logger": record.name,
+            "message": record.getMessage(),
+        }
+        if record.exc_info:
+            entry["traceback"] = self.formatException(record.exc_info)
+        return json.dumps(entry)
 
 
 class Throttle:
