@@ -26,31 +26,50 @@ def counter_power(times: Floats, counts_kwh: Floats, plausible_kw: float) -> Ser
     """
     if times.size < 2:
         return Series()
-    keep = _without_glitches(times, counts_kwh, plausible_kw)
+    keep = without_glitches(times, counts_kwh, plausible_kw)
     times, counts_kwh = times[keep], counts_kwh[keep]
     seconds, rises = np.diff(times), np.diff(counts_kwh)
-    sound = _plausible(seconds, rises, plausible_kw)
+    sound = plausible_rises(seconds, rises, plausible_kw)
     return Series(times, np.where(sound, rises / seconds * HOUR_S, np.nan))
 
 
-def _plausible(seconds: Floats, rises_kwh: Floats, plausible_kw: float) -> Flags:
+def plausible_rises(seconds: Floats, rises_kwh: Floats, plausible_kw: float) -> Flags:
     most_kwh = plausible_kw * np.maximum(seconds, SHORTEST_JUDGED_S) / HOUR_S
     return (rises_kwh >= 0) & (rises_kwh <= most_kwh)
 
 
-def _without_glitches(times: Floats, counts_kwh: Floats, plausible_kw: float) -> Flags:
+def without_glitches(times: Floats, counts_kwh: Floats, plausible_kw: float) -> Flags:
+    """Which of a counter's readings lie on its course."""
+    keep = _without_collapses(times, counts_kwh, plausible_kw)
+    keep[keep] = _without_blips(times[keep], counts_kwh[keep], plausible_kw)
+    return keep
+
+
+def _without_collapses(times: Floats, counts_kwh: Floats, plausible_kw: float) -> Flags:
+    """However long a counter shows next to nothing, a leap back to its course ends a glitch."""
+    keep = np.ones(times.size, dtype=bool)
+    for good in np.flatnonzero(counts_kwh[1:] < counts_kwh[:-1] / 2).tolist():
+        back = good + 1 + int(np.argmax(counts_kwh[good + 1 :] >= counts_kwh[good] / 2))
+        seconds, rise = times[[back]] - times[good], counts_kwh[[back]] - counts_kwh[good]
+        spiked = good and counts_kwh[good - 1] <= counts_kwh[good + 1]
+        if not spiked and plausible_rises(seconds, rise, plausible_kw)[0]:
+            keep[good + 1 : back] = False
+    return keep
+
+
+def _without_blips(times: Floats, counts_kwh: Floats, plausible_kw: float) -> Flags:
     keep = np.ones(times.size, dtype=bool)
 
     def rejoin(good: int, reach: int) -> bool:
         """Drop the readings between a good one and the first soon after that continues it."""
         later = slice(good + 2, good + 2 + reach)
         seconds, rises = times[later] - times[good], counts_kwh[later] - counts_kwh[good]
-        continuing = np.flatnonzero(_plausible(seconds, rises, plausible_kw))
+        continuing = np.flatnonzero(plausible_rises(seconds, rises, plausible_kw))
         if continuing.size:
             keep[good + 1 : good + 2 + continuing[0]] = False
         return bool(continuing.size)
 
-    sound = _plausible(np.diff(times), np.diff(counts_kwh), plausible_kw)
+    sound = plausible_rises(np.diff(times), np.diff(counts_kwh), plausible_kw)
     for last in np.flatnonzero(~sound).tolist():
         # The fault lies after this reading (a dip), or in it (a spike that looked plausible).
         if keep[last] and not rejoin(last, GLITCH_READINGS) and last and keep[last - 1]:

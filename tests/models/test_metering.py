@@ -44,5 +44,5 @@ def test_after_a_reset_the_counter_goes_on_and_only_the_jump_is_unknown():
     np.testing.assert_allclose(hourly_power([9000, 9002, 1, 4, 7]), [2, np.nan, 3, 3])
 
 
-def test_a_long_dip_does_not_book_the_lifetime_total():
-    assert np.nansum(hourly_power([9000, 9002, *[0] * 9, 9020, 9022])) == pytest.approx(4)
+def test_a_long_dip_is_bridged_and_does_not_book_the_lifetime_total():
+    assert np.nansum(hourly_power([9000, 9002, *[0] * 9, 9020, 9022])) == pytest.approx(22)

@@ -3,14 +3,19 @@
 import logging
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 
+from paho.mqtt.matcher import MQTTMatcher
+
+from flexhorizon.adapters.formats import subscriptions
+from flexhorizon.adapters.formats.readings import MOST_TOPICS
+from flexhorizon.adapters.intake import Intake
 from flexhorizon.adapters.logs import Throttle
-from flexhorizon.adapters.mqtt.decoding import decode_feed
 from flexhorizon.adapters.mqtt.topics import Topics
 from flexhorizon.controller.cycle import Controller
 from flexhorizon.errors import InputError
-from flexhorizon.models.horizon import DAY_S
-from flexhorizon.models.series import Series
+
+LONGEST_TOPIC = 512
 
 log = logging.getLogger(__name__)
 
@@ -23,43 +28,51 @@ class Inbox:
         commands: Mapping[str, Callable[[bytes], None]],
     ) -> None:
         """`commands` are handlers, by the last levels of their topic."""
-        self._controller, self._on_news, self._commands = controller, on_news, commands
-        self.sources: dict[str, list[str]] = defaultdict(list)  # By topic.
-        for name, feed in controller.site.feeds.items():
-            if feed.topic:
-                self.sources[feed.topic].append(name)
+        site = controller.site
+        self._clock, self._on_news, self._commands = controller.clock, on_news, commands
+        self._own = Topics(site.name)
+        self.intakes = {
+            name: Intake(feed, site.zone) for name, feed in controller.memory.feeds.items()
+        }
+        self.sources: dict[str, list[str]] = defaultdict(list)  # By subscription.
+        for name, feed in site.feeds.items():
+            for topic in subscriptions(feed, feed.topic) if feed.topic else ():
+                self.sources[topic].append(name)
         for command in commands:
-            self.sources[Topics(controller.site.name)(command)].append(command)
+            self.sources[self._own(command)].append(command)
+        self._matcher = MQTTMatcher()  # type: ignore[no-untyped-call]
+        for topic, sources in self.sources.items():
+            self._matcher[topic] = sources
+        self._route = lru_cache(MOST_TOPICS)(self._sources_of)
         self.taken: Counter[str] = Counter()
         self.refused: Counter[str] = Counter()
         self._throttles: dict[str, Throttle] = defaultdict(lambda: Throttle(log))
 
     def receive(self, topic: str, payload: bytes, retained: bool) -> None:
-        for source in self.sources.get(topic, ()):
+        too_long = len(topic) > LONGEST_TOPIC
+        for source in self._sources_of(topic) if too_long else self._route(topic):
             try:
+                if too_long:
+                    raise InputError(f"the topic is longer than {LONGEST_TOPIC} characters")
                 if source in self._commands:
                     self._commands[source](payload)
-                else:
-                    self._take_values(source, payload, retained)
+                elif self.intakes[source].receive(topic, payload, retained, self._clock.now()):
+                    self._on_news()
                 self.taken[source] += 1
             except Exception as error:  # Whatever a message provokes, the next must be read.
-                self.refused[source] += 1
-                cause = error if isinstance(error, InputError) else repr(error)
-                site = self._controller.site.name
-                self._throttles[source].warning(
-                    "%s: refused a message on %s: %s", site, topic, cause
-                )
+                self._refuse(source, topic[:LONGEST_TOPIC], error)
 
-    def _take_values(self, name: str, payload: bytes, retained: bool) -> None:
-        feed, now = self._controller.memory.feeds[name], self._controller.clock.now()
-        was_silent = feed.heard_at is None or feed.fault(now) is not None
-        values = decode_feed(payload, now)
-        if isinstance(values, Series):
-            news = feed.add_intervals(values, now)
-        elif retained and feed.heard_at is not None and any(time == now for time, _ in values):
-            return  # Replayed at a reconnection, and with no time of its own: not a sign of life.
-        else:
-            feed.add_readings(values, now)
-            news = bool(values) and now - min(values).time > DAY_S / 2  # History, sent late.
-        if news or (was_silent and feed.heard_at is not None and not feed.fault(now)):
-            self._on_news()
+    def _sources_of(self, topic: str) -> tuple[str, ...]:
+        if topic.startswith(self._own("")):  # A wide wildcard must not read the site's own output.
+            return tuple(self.sources.get(topic, ()))
+        matches = self._matcher.iter_match(topic)  # type: ignore[no-untyped-call]
+        return tuple(dict.fromkeys(source for sources in matches for source in sources))
+
+    def _refuse(self, source: str, topic: str, error: Exception) -> None:
+        self.refused[source] += 1
+        cause = str(error) if isinstance(error, InputError) else repr(error)
+        if source in self.intakes:
+            self.intakes[source].last_problem = cause
+        self._throttles[source].warning(
+            "%s: refused a message on %s: %s", self._own.site, topic, cause
+        )

@@ -1,13 +1,27 @@
 """The `feeds` block."""
 
+import re
 from enum import StrEnum
 from functools import cached_property
 from typing import Literal, Self
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from flexhorizon.controller.site import quantities as q
-from flexhorizon.controller.site.fields import Block, Seconds, currency_of, fault_at
+from flexhorizon.controller.site.decoding import (
+    OPEN_FORMATS,
+    PRICE_FORMATS,
+    SERVICES,
+    DecodingSpec,
+    FileSpec,
+    Format,
+)
+from flexhorizon.controller.site.fields import PositivePower, Seconds, currency_of, fault_at
+
+_RATE = re.compile(r"\s*(\d{1,9}(?:\.\d+)?)\s*([A-Z]{3})\s*/\s*([A-Z]{3})\s*")
+_FILTER = re.compile(r"(?:(?:[^/+#\0]*|\+)/)*(?:[^/+#\0]*|\+|#)")
+_PLACEHOLDERS = ("area", "currency", "token", "date", "start", "end", "start_ms", "end_ms")
+PLACEHOLDER = re.compile(r"\{(\w+)(?::(%[^{}]*))?\}")  # Leaves the braces of JSON alone.
 
 
 class Kind(StrEnum):
@@ -48,36 +62,134 @@ _DIMENSIONS = {
 }
 
 
-class FeedSpec(Block):
+class FeedSpec(DecodingSpec):
     kind: Kind = Field(description="What the values are.")
-    topic: str | None = Field(None, description="The MQTT topic that they arrive on.")
-    unit: str = Field("1", description="Their unit, such as MW or EUR/MWh.")
-    scale: float = Field(1.0, description="A factor on every value.")
-    format: Literal["default"] = Field("default", description="The form of the payload.")
+    topic: str | None = Field(None, description="The MQTT topic; with + or #, meters are summed.")
+    scale: float = Field(1.0, description="A factor on every value; -1 turns the sign.")
     max_age_s: Seconds | None = Field(
         None, alias="max_age", description="How long a reading is believed."
     )
+    max_power_kw: PositivePower | None = Field(
+        None, alias="max_power", description="The most that one meter can truly show."
+    )
+    counter: Literal["import", "export"] = Field("import", description="Of a meter with both.")
+    meters: str | None = Field(None, description="Sum the meters whose names fit this pattern.")
+    forget_after_s: Seconds = Field(
+        86400.0, alias="forget_after", description="When a silent meter leaves the sum."
+    )
+    exchange_rate: str | None = Field(None, description="Such as 7.46 DKK/EUR.")
+    url: str | None = Field(None, description="An address to poll.")
+    poll_s: Seconds | None = Field(None, alias="poll", description="How often; 15 min by default.")
+    timeout_s: Seconds = Field(30.0, alias="timeout", description="For one request.")
+    token_env: str | None = Field(
+        None, min_length=1, description="The environment variable that holds {token}."
+    )
+    headers: dict[str, str] = Field(default_factory=dict, description="Sent with each request.")
+    body: str | None = Field(None, description="JSON to POST; without it, requests are GET.")
+    file: FileSpec = FileSpec()
+    _rate: float = PrivateAttr(1.0)
 
     @cached_property
     def factor(self) -> float:
         """From a value as sent to the models' units."""
-        return self.scale * self.kind.sent_as.factor(self.unit)
+        return self.scale * self._rate * self.kind.sent_as.factor(self.unit)
+
+    @property
+    def is_polled(self) -> bool:
+        return bool(self.url or self.poll_s)
+
+    @property
+    def has_wildcard(self) -> bool:
+        return bool(set(self.topic or "") & set("+#"))
+
+    @property
+    def sums_meters(self) -> bool:
+        many = self.has_wildcard or self.meters or self.meter_field
+        return bool(many) and self.kind in (Kind.POWER, Kind.ENERGY)
 
     @field_validator("topic")
     @classmethod
     def _check_topic(cls, topic: str | None) -> str | None:
-        if topic is not None and (not topic or set(topic) & set("+#\0")):
-            raise ValueError(f'"{topic}" is no single topic; leave out + and #')
+        if topic is not None and not (topic and _FILTER.fullmatch(topic)):
+            raise ValueError(f'"{topic}" is no topic; + stands for a whole level, # for the last')
         return topic
 
     @model_validator(mode="after")
-    def _check_unit(self, info: ValidationInfo) -> Self:
+    def _check(self, info: ValidationInfo) -> Self:
+        self._check_format()
+        self._settle_unit(currency_of(info) or "EUR")
+        self._check_polling()
+        if self.scale == 0:
+            raise fault_at(("scale",), "must not be zero")
+        return self
+
+    def _check_format(self) -> None:
+        if self.format in PRICE_FORMATS:
+            if self.kind is not Kind.PRICE:
+                raise fault_at(("format",), f"{self.format} holds prices, not {self.kind}")
+        elif self.has_wildcard and not self.sums_meters:
+            raise fault_at(("topic",), "only feeds of kind power or energy can sum many topics")
+        elif self.format in OPEN_FORMATS:
+            own = {q.POWER: self.power_field, q.ENERGY: self.energy_field}.get(self.kind.sent_as)
+            if not (own or self.value_field):
+                raise fault_at(("format",), f"a feed of kind {self.kind} needs a value_field")
+        elif not (self._may_be_bare or self.kind.sent_as in (q.POWER, q.ENERGY)):
+            raise fault_at(("format",), f"{self.format} holds power and energy, not {self.kind}")
+
+    @property
+    def _may_be_bare(self) -> bool:
+        """Whether values can come with no unit but the feed's."""
+        return bool(self.value_field) or self.format in (Format.DEFAULT, Format.HA_STATESTREAM)
+
+    def _settle_unit(self, site_currency: str) -> None:
+        """Fill in the unit and the currency where they go without saying, and check them."""
+        rates = self._exchange_rates(site_currency)
+        currency = self.currency or q.currency_in(self.unit) or next(iter(rates), site_currency)
+        if self.kind is Kind.PRICE:
+            if currency != site_currency and currency not in rates:
+                cause = (
+                    f"is in {currency}, but the site's currency is {site_currency}; "
+                    f'add "exchange_rate: NUMBER {site_currency}/{currency}"'
+                )
+                raise fault_at(("currency" if self.currency else "unit",), cause)
+            self._rate = rates.get(currency, 1.0)
+            self.__dict__["currency"] = currency
+        if not (self.stated_unit or self.value_field or self.format is Format.DEFAULT):
+            implied = {q.POWER: "kW", q.ENERGY: "kWh"}.get(self.kind.sent_as, "1")
+            self.__dict__["unit"] = f"{currency}/MWh" if self.format in PRICE_FORMATS else implied
         try:
-            self.kind.sent_as.factor(self.unit, currency_of(info))
+            self.kind.sent_as.factor(self.unit, currency)
         except ValueError as error:
             counter = self.kind is Kind.POWER and "is an energy" in str(error)
             hint = ' (for a counter, set "kind: energy")' if counter else ""
             raise fault_at(("unit",), f"{error}{hint}") from None
-        if self.scale == 0:
-            raise fault_at(("scale",), "must not be zero")
-        return self
+
+    def _exchange_rates(self, site_currency: str) -> dict[str, float]:
+        """The worth of the other currency in the site's. A rate may be written either way up."""
+        if self.exchange_rate is None:
+            return {}
+        match = _RATE.fullmatch(self.exchange_rate)
+        if not match or not float(match[1]) or match.groups().count(site_currency) != 1:
+            cause = f'give a rate to or from the site\'s {site_currency}, as in "7.46 DKK/EUR"'
+            raise fault_at(("exchange_rate",), cause)
+        rate = float(match[1])
+        return {match[3]: rate} if match[2] == site_currency else {match[2]: 1 / rate}
+
+    def _check_polling(self) -> None:
+        if not self.is_polled:
+            return
+        if self.url and not re.match(r"https?://[^/\s]", self.url):
+            raise fault_at(("url",), "must begin with http:// or https://")
+        if not self.url and self.format not in SERVICES:
+            raise fault_at(("poll",), f"needs a url, except for {', '.join(sorted(SERVICES))}")
+        if self.poll_s and self.poll_s < (1 if self.url else 60):
+            raise fault_at(("poll",), "must be at least 1 s, and 1 min for a public service")
+        texts = " ".join([self.url or "", self.body or "", *self.headers.values()])
+        used = {name for name, _ in PLACEHOLDER.findall(texts)}
+        if unknown := sorted(used - set(_PLACEHOLDERS)):
+            cause = f"{{{unknown[0]}}} is unknown; known: {', '.join(_PLACEHOLDERS)}"
+            raise fault_at(("url",), cause)
+        if not self.area and ("area" in used or self.format in SERVICES):
+            raise fault_at(("area",), "is missing; give the price area, such as DK1 or AT")
+        if not self.token_env and ("token" in used or self.format is Format.ENTSOE_A44):
+            raise fault_at(("token_env",), "is missing; name the variable that holds the token")

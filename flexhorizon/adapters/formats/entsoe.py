@@ -1,0 +1,92 @@
+"""The day-ahead price document (A44) of the ENTSO-E Transparency Platform."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+from xml.etree.ElementTree import Element, ParseError
+
+from defusedxml import DefusedXmlException
+from defusedxml.ElementTree import fromstring
+
+from flexhorizon.adapters.formats.intervals import price_unit
+from flexhorizon.adapters.formats.meaning import Intervals, Meaning, Nothing, Row
+from flexhorizon.adapters.mqtt.decoding import check_size, excerpt, instant, number
+from flexhorizon.errors import InputError
+
+MOST_SLOTS = 50_000  # Over a year of quarter hours. One point can stand for any number of them.
+_SEQUENCE = "classificationSequence_AttributeInstanceComponent.position"
+
+
+class _Period(NamedTuple):
+    sequence: float
+    resolution_s: int
+    start: float
+    end: float
+    currency: str
+    prices: dict[float, float]  # Per MWh, by position.
+    repeats: bool  # Whether a position that is left out repeats the one before.
+
+
+def decode_entsoe(topic: str, payload: bytes, now: float) -> Meaning:
+    if not payload.strip():
+        return Nothing("the payload is empty")
+    root = _parse(payload)
+    if root.tag.endswith("Acknowledgement_MarketDocument"):
+        return Nothing(f"the platform says {excerpt(root.findtext('{*}Reason/{*}text', ''))}")
+    if not root.tag.endswith("Publication_MarketDocument"):
+        raise InputError(f"{excerpt(root.tag)} is no price document")
+    periods = [one for series in root.iterfind("{*}TimeSeries") for one in _periods(series)]
+    if len(periods) > 2000 or sum((p.end - p.start) / p.resolution_s for p in periods) > MOST_SLOTS:
+        raise InputError(f"the document is too long; the limit is {MOST_SLOTS} prices")
+    # Of several auctions for one day the first counts, at its finest resolution.
+    chosen: list[_Period] = []
+    for period in sorted(periods, key=lambda period: period[:3]):
+        if all(period.end <= other.start or other.end <= period.start for other in chosen):
+            chosen.append(period)
+    if len({period.currency for period in chosen}) > 1:
+        raise InputError("the document mixes currencies")
+    rows = sorted(row for period in chosen for row in _rows(period))
+    return Intervals(rows, chosen[0].currency) if rows else Nothing("there are no prices")
+
+
+def _parse(payload: bytes) -> Element:
+    check_size(payload)
+    try:
+        return fromstring(payload.strip(), forbid_dtd=True)
+    except DefusedXmlException:
+        raise InputError("XML with a document type or entities is refused") from None
+    except (ParseError, ValueError, LookupError):
+        raise InputError(f"{excerpt(payload.decode(errors='replace'))} is not XML") from None
+
+
+def _text(element: Element, *path: str) -> str:
+    if (text := element.findtext("/".join(f"{{*}}{tag}" for tag in path))) is None:
+        raise InputError(f"a {element.tag.rpartition('}')[2]} has no {'/'.join(path)}")
+    return text.strip()
+
+
+def _periods(series: Element) -> Iterator[_Period]:
+    unit = f"{_text(series, 'currency_Unit.name')}/{_text(series, 'price_Measure_Unit.name')}"
+    currency, factor = price_unit(unit)
+    sequence = number(series.findtext(f"{{*}}{_SEQUENCE}", "0"))
+    repeats = series.findtext("{*}curveType", "A03").strip() == "A03"
+    for period in series.iterfind("{*}Period"):
+        start, end = (instant(_text(period, "timeInterval", edge)) for edge in ("start", "end"))
+        written = _text(period, "resolution")
+        if not (match := re.fullmatch(r"PT([1-9]\d{0,3})([MH])", written)) or end <= start:
+            raise InputError(f"a period in steps of {excerpt(written)} cannot be read")
+        prices = {
+            number(_text(point, "position")): factor * number(_text(point, "price.amount"))
+            for point in period.iterfind("{*}Point")
+        }
+        resolution_s = int(match[1]) * (60 if match[2] == "M" else 3600)
+        yield _Period(sequence, resolution_s, start, end, currency, prices, repeats)
+
+
+def _rows(period: _Period) -> Iterator[Row]:
+    price = None
+    for slot in range(int((period.end - period.start) // period.resolution_s)):
+        price = period.prices.get(slot + 1, price if period.repeats else None)
+        if price is not None:
+            start = period.start + slot * period.resolution_s
+            yield Row(start, start + period.resolution_s, price)

@@ -1,0 +1,104 @@
+"""Finding numbers and times in parsed JSON.
+
+A field is a path such as `ENERGY.Power` or `phases[0].watts`, where `.` is the whole payload and
+`*` every item of a list. `a + b - c` adds fields, and `a | b` takes the first that is there.
+"""
+
+import re
+from collections.abc import Callable
+from datetime import datetime, tzinfo
+from functools import lru_cache
+from typing import Any
+
+from flexhorizon.adapters.mqtt.decoding import excerpt, instant, number
+from flexhorizon.errors import InputError
+
+CLOCK_SET_SINCE = 978_307_200  # 2001. A clock that was never set counts from 1970 or 2000.
+_LARGEST_EPOCH_S = 1e11  # The year 5138 in seconds, and 1973 in milliseconds.
+
+
+@lru_cache(maxsize=1024)
+def finder(field: str) -> Callable[[Any], Any]:
+    """A function that returns a field's content, or None."""
+    if " | " in field:
+        options = [finder(option) for option in field.split(" | ")]
+        return lambda item: next((got for find in options if (got := find(item)) is not None), None)
+    keys = [key for key in re.split(r"[.\[\]]", field.removeprefix("$")) if key]
+
+    def find(item: Any) -> Any:
+        if isinstance(item, dict) and field in item:  # Also a key with dots in it.
+            return item[field]
+        return _descend(item, keys)
+
+    return find
+
+
+def _descend(item: Any, keys: list[str]) -> Any:
+    for depth, key in enumerate(keys):
+        if isinstance(item, dict):
+            item = item.get(key)
+        elif not isinstance(item, list):
+            return None
+        elif key == "*":
+            return [_descend(one, keys[depth + 1 :]) for one in item]
+        else:
+            item = item[int(key)] if key.isdecimal() and int(key) < len(item) else None
+    return item
+
+
+@lru_cache(maxsize=1024)
+def amount(field: str) -> Callable[[Any], float | None]:
+    """A function that returns a field's number, or None. A list, as of phases, is summed."""
+    if " | " in field:
+        options = [amount(option) for option in field.split(" | ")]
+        return lambda item: next((got for read in options if (got := read(item)) is not None), None)
+    first, *rest = re.split(r" ([-+]) ", field)
+    find_first = finder(first)
+    terms = [
+        (float(f"{sign}1"), finder(path)) for sign, path in zip(rest[::2], rest[1::2], strict=True)
+    ]
+
+    def read(item: Any) -> float | None:
+        if (total := _total(find_first(item))) is not None:
+            for sign, find in terms:
+                total += sign * (_total(find(item)) or 0.0)
+        return total
+
+    return read
+
+
+def _total(content: Any) -> float | None:
+    if isinstance(content, list):
+        parts = [number(part) for part in content if part is not None]
+        return sum(parts) if parts else None
+    return None if content is None else number(content)
+
+
+def moment(value: Any, zone: tzinfo, now: float) -> float | None:
+    """A time as devices send it: ISO 8601, or s, ms, µs or ns since 1970. None if never set."""
+    if value is None:
+        return None
+    if isinstance(value, str) and not value.replace(".", "", 1).isdecimal():
+        seconds = _written_moment(value, zone, now)
+    else:
+        seconds = number(value)
+        for _ in range(3):
+            seconds /= 1000 if seconds > _LARGEST_EPOCH_S else 1
+    return instant(seconds) if seconds >= CLOCK_SET_SINCE else None
+
+
+def _written_moment(text: str, zone: tzinfo, now: float) -> float:
+    try:
+        stamp = datetime.fromisoformat(text.removesuffix(" UTC") + "Z" * text.endswith(" UTC"))
+        if stamp.tzinfo:
+            return stamp.timestamp()
+        # In the hour that autumn repeats, the nearer of the two is meant.
+        early, late = (stamp.replace(tzinfo=zone, fold=fold).timestamp() for fold in (0, 1))
+    except (ValueError, OverflowError):
+        raise InputError(f'{excerpt(text)} is no time like "2026-01-05T13:00:00Z"') from None
+    return early if abs(early - now) <= abs(late - now) else late
+
+
+def text_of(payload: bytes) -> str:
+    """A short payload that is a word, in JSON's quotes or not."""
+    return payload[:200].decode(errors="replace").strip().strip('"')

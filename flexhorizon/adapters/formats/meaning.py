@@ -1,0 +1,47 @@
+"""What a message can mean, whatever its format."""
+
+from collections.abc import Callable
+from typing import Literal, NamedTuple, TypeAlias
+
+# A plain value is in the unit that its feed states.
+Quantity: TypeAlias = Literal["power_kw", "energy_kwh", "export_energy_kwh", "value"]
+
+
+class Source(NamedTuple):
+    """One device may have several meters, and may tell the same load in several ways."""
+
+    meter: str
+    device: str  # What goes offline as one.
+    whole: str = ""  # What is told in several ways, such as a total and its phases.
+    rank: int = 0  # Of those ways, only the one of the lowest rank counts.
+    generates: bool = False
+
+
+class Sample(NamedTuple):
+    source: Source
+    time: float | None
+    values: dict[Quantity, float]
+
+
+class Row(NamedTuple):
+    start: float | None  # None for the present.
+    end: float | None  # None until further notice.
+    value: float
+
+
+class Intervals(NamedTuple):
+    rows: list[Row]  # Oldest first.
+    currency: str | None = None  # With one, values are prices per MWh; without, plain values.
+    next_page: str | None = None
+
+
+class Nothing(NamedTuple):
+    """A sound message that holds no value."""
+
+    reason: str
+    offline: str | None = None  # The device or meter that it says is gone.
+
+
+Meaning: TypeAlias = list[Sample] | Intervals | Nothing
+# Takes the topic, the payload and the time of receipt. Raises InputError. May remember messages.
+Decoder: TypeAlias = Callable[[str, bytes, float], Meaning]

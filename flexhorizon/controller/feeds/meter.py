@@ -1,0 +1,194 @@
+"""Feeds that look back: readings of a power, an energy counter or a level."""
+
+import math
+from abc import abstractmethod
+from array import array
+from bisect import bisect_left
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from flexhorizon.controller import words
+from flexhorizon.controller.feeds.feed import Feed, Reading, history_start, with_nulls
+from flexhorizon.controller.site import quantities as q
+from flexhorizon.controller.site.feeds import FeedSpec, Kind
+from flexhorizon.errors import InputError
+from flexhorizon.models.horizon import HOUR_S, step_start
+from flexhorizon.models.metering import GLITCH_READINGS, counter_power, held
+from flexhorizon.models.series import Series
+
+CLOCK_SKEW_S = 300.0  # How far a meter's clock may run ahead.
+MOST_READINGS = 20_000  # Beyond this many, the older half is kept as step means only.
+
+
+class Log:
+    """One meter's readings, in order of time. Among powers, NaN says that it went offline."""
+
+    __slots__ = ("offline", "times", "values")
+
+    def __init__(self, times: Sequence[float] = (), values: Sequence[float | None] = ()) -> None:
+        self.times = array("d", times)
+        self.values = array("d", [math.nan if value is None else value for value in values])
+        self.offline = bool(values) and values[-1] is None
+
+    def insert(self, time: float, value: float) -> None:
+        times = self.times
+        if not times or time > times[-1]:
+            times.append(time)
+            self.values.append(value)
+            self.offline = False
+        elif times[place := bisect_left(times, time)] == time:
+            self.values[place] = value
+        else:
+            times.insert(place, time)
+            self.values.insert(place, value)
+
+    def drop_before(self, time: float) -> None:
+        count = bisect_left(self.times, time)
+        del self.times[:count], self.values[:count]
+
+    def since(self, time: float) -> list[Any]:
+        """The arguments that make a log of the later readings, fit for JSON."""
+        first = bisect_left(self.times, time)
+        return [self.times[first:].tolist(), with_nulls(self.values[first:])]
+
+    @property
+    def usual_interval_s(self) -> float:
+        count = min(len(self.times) - 1, 11)
+        return (self.times[-1] - self.times[-1 - count]) / count if count > 0 else 0.0
+
+
+class Meter(Feed):
+    """Readings in any order and at any rate. Taking one in is plain Python, for speed."""
+
+    def __init__(self, spec: FeedSpec, step_s: int, plausible: float) -> None:
+        super().__init__(spec, step_s, plausible)
+        self._is_counter, self._factor = spec.kind is Kind.ENERGY, spec.factor
+        self._sign = math.copysign(1, spec.factor)  # A counter rises, whichever way it counts.
+        self._most_kw = spec.max_power_kw * abs(spec.scale) if spec.max_power_kw else plausible
+        self._largest = q.LARGEST if self._is_counter else self._most_kw
+        self._least_age_s = max(2.0 * step_s, 60.0)
+
+    @abstractmethod
+    def add_readings(self, readings: Sequence[Reading], now: float, meter: str = "") -> None:
+        """Take one meter's readings. Its name matters only where several are summed."""
+
+    @abstractmethod
+    def log_of(self, meter: str) -> Log | None:
+        """None before its first reading."""
+
+    @property
+    @abstractmethod
+    def latest(self) -> Reading | None: ...
+
+    @abstractmethod
+    def measured(self) -> Series:
+        """The load, or the level, at the finest resolution that is kept."""
+
+    def note_offline(self, meter: str, now: float) -> None:
+        """A meter is known to be gone, so its last reading holds no longer."""
+        if (log := self.log_of(meter)) and not log.offline:
+            if self.spec.kind is Kind.POWER:
+                log.insert(max(now, log.times[-1] + 1e-3), math.nan)
+            log.offline = True
+
+    def known(self, now: float) -> Series:
+        measured = self.measured()
+        # A reading of this very second covers no time yet, but it is all that a new site knows.
+        return self._on_grid(measured, now, max(now, measured.edges[0] + 1e-3))
+
+    def _max_age_s(self, log: Log) -> float:
+        """As the site says; or else two steps, or three of the meter's usual intervals."""
+        return self.spec.max_age_s or max(self._least_age_s, 3 * min(log.usual_interval_s, HOUR_S))
+
+    def _checked(self, readings: Sequence[Reading], now: float) -> list[tuple[float, float]]:
+        """Those that are recent enough to matter, in the models' units."""
+        earliest, recent = history_start(now, self.step_s), []
+        for time, sent in readings:
+            if time > now + CLOCK_SKEW_S:
+                raise InputError(f"{words.utc(time)} is in the future; is its clock right?")
+            self._check_magnitude(value := sent * self._factor, self._largest)
+            if time >= earliest:
+                recent.append((time, value))
+        if readings and not recent:
+            raise InputError(
+                f"{words.utc(max(readings).time)} is too long ago; is its clock right?"
+            )
+        return recent
+
+    def _add_means(self, series: Series, now: float) -> None:
+        if self._merge(series, history_start(now, self.step_s), now):
+            self.heard_at = max(self.heard_at or -math.inf, float(self.intervals.edges[-1]))
+
+    def _silence(self) -> str:
+        return f"has been silent since {words.utc(self.heard_at or 0)}; using an estimate"
+
+
+class OneMeter(Meter):
+    def __init__(self, spec: FeedSpec, step_s: int, plausible: float) -> None:
+        super().__init__(spec, step_s, plausible)
+        self._log = Log()
+
+    @property
+    def latest(self) -> Reading | None:
+        pairs = zip(reversed(self._log.times), reversed(self._log.values), strict=True)
+        return next((Reading(*pair) for pair in pairs if not math.isnan(pair[1])), None)
+
+    @property
+    def max_age_s(self) -> float:
+        return self._max_age_s(self._log)
+
+    def log_of(self, meter: str) -> Log | None:
+        return self._log if self._log.times else None
+
+    def add_readings(self, readings: Sequence[Reading], now: float, meter: str = "") -> None:
+        for time, value in self._checked(readings, now):
+            self._log.insert(time, value)
+            self.heard_at = max(self.heard_at or time, time)
+        if len(self._log.times) > MOST_READINGS:
+            until = self._log.times[-MOST_READINGS // 2]
+            self.intervals = self._folded(until)
+            self._log.drop_before(until)
+
+    def add_intervals(self, series: Series, now: float) -> bool:
+        """Take history. For a power these are means; otherwise readings at each start."""
+        if self.spec.kind is Kind.POWER:
+            self._add_means(series, now)
+        else:
+            past = series.between(-math.inf, now + 1)
+            pairs = zip(past.edges.tolist(), past.values.tolist(), strict=False)
+            self.add_readings([Reading(*pair) for pair in pairs if not math.isnan(pair[1])], now)
+        return False
+
+    def measured(self) -> Series:
+        times, values = np.array(self._log.times), np.array(self._log.values)
+        if self._is_counter:
+            read = counter_power(times, self._sign * values, self._most_kw).scaled(self._sign)
+        else:
+            read = held(times, values, self.max_age_s)
+        return read.updated(self.intervals)
+
+    def fault(self, now: float) -> str | None:
+        if self._log.offline:
+            return "is offline; using an estimate"
+        if self.heard_at is not None and now - self.heard_at > self.max_age_s:
+            return self._silence()
+        return None
+
+    def save(self) -> dict[str, Any]:
+        if not (times := self._log.times):
+            return self._saved(self.intervals) | {"readings": [[], []]}
+        until = times[max(len(times) - GLITCH_READINGS - 2, 0)]
+        return self._saved(self._folded(until)) | {"readings": self._log.since(until)}
+
+    def _restore_readings(self, saved: dict[str, Any]) -> None:
+        self._log = Log(*saved["readings"])
+
+    def _folded(self, until: float) -> Series:
+        """The intervals, with the readings before an instant as step means."""
+        measured = self.measured()
+        means = self._on_grid(measured, until, until)
+        if span := measured.span:  # The first step was measured only in part.
+            means = means.between(max(span[0], step_start(means.edges[0], self.step_s)))
+        return means.updated(self.intervals.between(until))
