@@ -12,6 +12,7 @@ from flexhorizon import __version__
 from flexhorizon.adapters.documents import KWH_PER_MWH
 from flexhorizon.adapters.service import Service
 from flexhorizon.controller.cycle import Bulletin
+from flexhorizon.controller.feeds import MeterSum
 from flexhorizon.controller.jobs import JobState
 from flexhorizon.controller.status import Cause, State
 from flexhorizon.models.envelopes import energy_limits
@@ -29,6 +30,12 @@ SCRAPED: dict[str, tuple[tuple[str, ...], str]] = {
     "messages_total": (("feed", "outcome"), "Messages taken or refused."),
     "feed_age_seconds": (("feed",), "Age of the newest data; +Inf before any."),
     "feed_stale": (("feed",), "1 while a feed is missing or says nothing of the present."),
+    "feed_meters": (("feed", "state"), "A summed feed's meters that are reporting or silent."),
+    "feed_too_late_total": (("feed",), "Readings of power that came after their time was settled."),
+    "polls_total": (("feed", "outcome"), "Polls that brought values, were empty or failed."),
+    "category_asked_kw": (("category",), "The setpoint that was split among the members."),
+    "category_commanded_kw": (("category",), "What the members were told to draw."),
+    "category_delivered_kw": (("category",), "What the meter shows; while silent, the commands."),
     "jobs": (("state",), "Jobs in each state."),
     "plan_age_seconds": ((), "Time since the latest plan was made."),
     "solver_status": (("status",), "1 for how the latest MILP ended."),
@@ -100,13 +107,14 @@ def _site_samples(service: Service) -> Iterator[Sample]:
         yield "reasons", (cause,), status.causes.count(cause)
     yield "broker_connected", (), service.link.connected.is_set()
     yield "broker_connections_total", (), service.link.connections
-    for source in (source for sources in inbox.sources.values() for source in sources):
+    for source in dict.fromkeys(source for sources in inbox.sources.values() for source in sources):
         yield "messages_total", (source, "taken"), inbox.taken[source]
         yield "messages_total", (source, "refused"), inbox.refused[source]
     for name, feed in controller.memory.feeds.items():
         age_s = math.inf if feed.heard_at is None else max(now - feed.heard_at, 0)
         yield "feed_age_seconds", (name,), age_s
         yield "feed_stale", (name,), feed.heard_at is None or feed.fault(now) is not None
+    yield from _connection_samples(service, now)
     jobs = Tally(entry.state for entry in controller.memory.jobs.entries.values())
     for job_state in JobState:
         yield "jobs", (job_state,), jobs[job_state]
@@ -114,6 +122,22 @@ def _site_samples(service: Service) -> Iterator[Sample]:
         yield "plan_age_seconds", (), now - bulletin.issued_at
         yield from _plan_samples(bulletin)
         yield from _asset_samples(bulletin)
+
+
+def _connection_samples(service: Service, now: float) -> Iterator[Sample]:
+    for name, feed in service.controller.memory.feeds.items():
+        if isinstance(feed, MeterSum):
+            census = feed.census(now)
+            yield "feed_meters", (name, "reporting"), census.reporting
+            yield "feed_meters", (name, "silent"), len(census.silent)
+            yield "feed_too_late_total", (name,), feed.too_late
+    for name, poller in service.pollers.items():
+        for outcome, count in poller.outcomes.items():
+            yield "polls_total", (name, outcome), count
+    for name, delivery in service.devices.deliveries.items():
+        yield "category_asked_kw", (name,), delivery.asked_kw
+        yield "category_commanded_kw", (name,), delivery.commanded_kw
+        yield "category_delivered_kw", (name,), delivery.delivered_kw
 
 
 def _plan_samples(bulletin: Bulletin) -> Iterator[Sample]:

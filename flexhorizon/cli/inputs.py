@@ -2,17 +2,27 @@
 
 from datetime import tzinfo
 from pathlib import Path
+from typing import Any, TypeVar
 
-from flexhorizon.adapters.files.series_file import read_series
+from pydantic import BaseModel, ValidationError
+
+from flexhorizon.adapters.files.feed_file import read_feed_file
 from flexhorizon.adapters.mqtt.decoding import instant
+from flexhorizon.adapters.validation import dotted, faults
 from flexhorizon.controller.site import Site
+from flexhorizon.controller.site.decoding import zone_named
 from flexhorizon.controller.site.site import suggestion
 from flexhorizon.errors import InputError
 from flexhorizon.models.series import Series
 
+_Spec = TypeVar("_Spec", bound=BaseModel)
 
-def load_series(site: Site, options: list[str]) -> dict[str, Series]:
-    """The files that --series names, by feed, with their values as written."""
+
+def load_series(site: Site, options: list[str], *, any_unit: bool = False) -> dict[str, Series]:
+    """The files that --series names, by feed and in its unit.
+
+    With `any_unit`, for a caller that scales them anyway, headings may name another.
+    """
     found: dict[str, Series] = {}
     for option in options:
         feed, _, source = option.partition("=")
@@ -21,7 +31,9 @@ def load_series(site: Site, options: list[str]) -> dict[str, Series]:
         if feed not in site.feeds:
             hint = suggestion(feed, site.feeds) or f"; feeds: {', '.join(site.feeds)}"
             raise InputError(f'--series {option}: site {site.name} has no feed "{feed}"{hint}')
-        series = read_series(*split_source(source), site.zone)
+        series = read_feed_file(
+            *split_source(source), feed, site.feeds[feed], site.zone, any_unit=any_unit
+        )
         found[feed] = found.get(feed, Series()).updated(series)
     return found
 
@@ -29,7 +41,7 @@ def load_series(site: Site, options: list[str]) -> dict[str, Series]:
 def split_source(source: str) -> tuple[Path, str | None]:
     """FILE[:COLUMN]. Both may hold colons, so the split is where a file is found."""
     for cut in reversed([i for i, character in enumerate(source) if character == ":"]):
-        if not Path(source).exists() and Path(source[:cut]).is_file():
+        if Path(source[:cut]).is_file() and not Path(source).exists():
             return Path(source[:cut]), source[cut + 1 :]
     return Path(source), None
 
@@ -45,3 +57,19 @@ def period(start: str | None, end: str | None, zone: tzinfo) -> tuple[float | No
     if first is not None and last is not None and last <= first:
         raise InputError(f"--to {end} is not after --from {start}")
     return first, last
+
+
+def zone_option(name: str) -> tzinfo:
+    try:
+        return zone_named(name)
+    except ValueError as error:
+        raise InputError(f"--timezone: {error}") from None
+
+
+def spec_from_options(model: type[_Spec], options: dict[str, Any], prefix: str) -> _Spec:
+    """Options that stand for keys of a site file, checked by the same rules."""
+    try:
+        return model.model_validate({key: one for key, one in options.items() if one is not None})
+    except ValidationError as error:
+        found = (f"{prefix}{dotted(place)}: {cause}" for place, cause in faults(error, model))
+        raise InputError("\n".join(found)) from None

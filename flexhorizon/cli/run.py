@@ -58,7 +58,7 @@ async def _serve(sites: list[Site], history: dict[str, Series]) -> None:
             await stack.enter_async_context(http_server(spec, metrics))
         async with asyncio.TaskGroup() as tasks:
             for service in metrics.services:
-                tasks.create_task(service.link.run())
+                tasks.create_task(service.run())
             await pool.ready()
             for service in metrics.services:
                 tasks.create_task(pace(service))

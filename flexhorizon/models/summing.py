@@ -56,9 +56,8 @@ class Stretches:
     def drawn(self, chosen: Flags | bool = True) -> Tally:
         """By meter, what was measured after the chosen readings."""
         meter, seconds = self.readings.meter, (self.measured_until - self.readings.times) * chosen
-        return Tally(
-            np.bincount(meter, self.power_kw * seconds / HOUR_S), np.bincount(meter, seconds) + 0.0
-        )
+        sums = (np.bincount(meter, one) for one in (self.power_kw * seconds / HOUR_S, seconds))
+        return Tally(*(np.asarray(one, dtype=float) for one in sums))
 
     def where(self, keep: Flags) -> "Stretches":
         arrays = self.power_kw, self.measured_until, self.silent_until

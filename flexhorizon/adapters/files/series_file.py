@@ -1,36 +1,168 @@
-"""Time series from CSV files: a column of times, and columns of values."""
+"""Time series from CSV files and workbooks, as people download and save them."""
 
-import csv
 import math
-from datetime import datetime, tzinfo
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import tzinfo
 from pathlib import Path
 
 import numpy as np
 
-from flexhorizon.adapters.files.text import read_text
+from flexhorizon.adapters.files.columns import choose_column, read_values, rows_of_area, setting
+from flexhorizon.adapters.files.grid import read_grids
+from flexhorizon.adapters.files.table import Table, find_table
+from flexhorizon.adapters.files.timeline import TimeLayout, Timeline
+from flexhorizon.controller import words
+from flexhorizon.controller.site.decoding import FileSpec
 from flexhorizon.errors import InputError
+from flexhorizon.models.arrays import Floats
+from flexhorizon.models.horizon import HOUR_S
 from flexhorizon.models.series import Series
 
+_JITTER = 1.5  # A row may last this much longer than is usual before the rest is a gap.
 
-def read_series(path: Path, column: str | None, zone: tzinfo) -> Series:
-    header, *rows = [row for row in csv.reader(read_text(path).splitlines()) if row] or [[]]
-    names = header[1:]
-    if (column not in names) if column else len(names) != 1:
-        raise InputError(f"{path}: name one of its columns, as FILE:COLUMN: {', '.join(names)}")
-    index = header.index(column) if column else 1
-    values = {}
-    for line, row in enumerate(rows, start=2):
+
+@dataclass(frozen=True)
+class SeriesFile:
+    """How a file was understood."""
+
+    series: Series  # With the values as written.
+    column: str
+    unit: str | None  # As far as the file tells.
+    zone: tzinfo | None  # None if every time has an offset.
+    ignored_lines: list[int]
+    gaps: list[tuple[float, float]]
+
+    def warnings(self) -> list[str]:
+        found = []
+        if self.gaps:
+            total = words.duration(sum(end - start for start, end in self.gaps))
+            first = " to ".join(map(words.utc, self.gaps[0]))
+            count = f"{len(self.gaps)} gaps, the first" if self.gaps[1:] else "a gap"
+            found.append(f"has no values for {total}: {count} from {first}")
+        if self.ignored_lines:
+            found.append(f"has no times from line {self.ignored_lines[0]} on; that part is ignored")
+        return found
+
+
+def read_series(path: Path, column: str | None, zone: tzinfo, *, area: str | None = None) -> Series:
+    return read_series_file(path, column, zone, area=area).series
+
+
+def read_series_file(
+    path: Path,
+    column: str | None,
+    zone: tzinfo,
+    *,
+    area: str | None = None,
+    spec: FileSpec | None = None,
+    suits: Callable[[str], bool] = lambda unit: True,
+) -> SeriesFile:
+    """`zone` is for times that name none. `suits` says which units make a column evident."""
+    spec = spec or FileSpec()
+    table = rows_of_area(_only_table(path, spec.sheet), area)
+    layout = TimeLayout(table)
+    chosen = choose_column(table, layout.columns, column, area, suits)
+    values = read_values(table, chosen, spec.decimal)
+    timeline = layout.read(table, zone, spec.dates)
+    series = _series(table, timeline, values.numbers)
+    if not series.span:
+        raise InputError(f'{table.name}: column "{table.title(chosen)}" has no values')
+    return SeriesFile(
+        series, table.title(chosen), values.unit, timeline.zone, table.ignored, _gaps(series)
+    )
+
+
+def _only_table(path: Path, sheet: str | None) -> Table:
+    tables, faults = [], []
+    for grid in read_grids(path, sheet):
         try:
-            stamp = datetime.fromisoformat(row[0])
-            instant = stamp.replace(tzinfo=stamp.tzinfo or zone).timestamp()
-            values[instant] = float(row[index]) if row[index] else math.nan
-        except (ValueError, IndexError) as error:
-            raise InputError(f"{path}:{line}: {error}") from None
-    if len(values) < 2:
-        raise InputError(f"{path}: needs at least two rows")
-    starts = np.array(sorted(values))
-    # A row lasts until the next, unless that is further off than both its neighbours: a gap.
-    spacing = np.diff(starts)
-    around = np.maximum(np.append(spacing[0], spacing), np.append(spacing[1:], [spacing[-1]] * 2))
-    ends = starts + np.minimum(np.append(spacing, spacing[-1]), around)
-    return Series.of(starts, ends, [values[start] for start in starts])
+            tables.append(find_table(grid))
+        except InputError as error:
+            faults.append(error)
+    if not tables:
+        raise faults[0]
+    if len(tables) > 1:
+        names = ", ".join(table.name.removeprefix(str(path)) for table in tables)
+        raise InputError(
+            f"{path}: has series on several sheets, {names}; {setting('sheet', 'NAME')}"
+        )
+    return tables[0]
+
+
+def _series(table: Table, timeline: Timeline, numbers: list[float]) -> Series:
+    by_period = _without_repeats(table, timeline, numbers)
+    if not by_period:
+        return Series()
+    starts, ends, values = np.array(sorted((*key, v) for key, v in by_period.items())).T
+    if np.isinf(ends).any():
+        times = np.unique(starts)
+        if timeline.marks_ends:
+            starts, ends = starts - _lengths(-times[::-1])[::-1], starts
+        else:
+            lengths_s = _lengths(times)[np.searchsorted(times, starts)]
+            ends = np.where(np.isinf(ends), starts + lengths_s, ends)
+    whole = Series.of(starts, ends, values)
+    known = ~np.isnan(values)  # An empty quarter hour does not hide the hour's value.
+    return (
+        whole
+        if known.all()
+        else whole.updated(Series.of(starts[known], ends[known], values[known]))
+    )
+
+
+def _without_repeats(
+    table: Table, timeline: Timeline, numbers: list[float]
+) -> dict[tuple[float, float], float]:
+    found: dict[tuple[float, float], float] = {}
+    lines: dict[tuple[float, float], int] = {}
+    zone_hint = f"if the times are not in {timeline.zone}, {setting('timezone', 'ZONE')}"
+    for row, start, end, value in zip(
+        table.rows, timeline.starts, timeline.ends, numbers, strict=True
+    ):
+        if math.isnan(start):
+            if not math.isnan(value):
+                raise table.fault(row, f"the clocks skip this time; {zone_hint}")
+            continue
+        key = start, math.inf if math.isnan(end) else end
+        if math.isnan(found.get(key, math.nan)):
+            found[key], lines[key] = value, row.number
+        elif value != found[key] and not math.isnan(value):
+            hints = [f"if it holds several areas or meters, {setting('area', 'NAME')}"]
+            hints += [zone_hint] if timeline.zone else []
+            cause = f"{words.utc(start)} has another value on line {lines[key]}"
+            raise table.fault(row, "; ".join([cause, *hints]))
+    return found
+
+
+def _lengths(times: Floats) -> Floats:
+    """How long each row lasts: until the next, unless that leaves a gap.
+
+    A long spacing is a coarser resolution where it recurs in a row, and a gap where it does not.
+    """
+    if times.size < 2:
+        return np.full(1, float(HOUR_S))
+    spacing = np.diff(times)
+    sizes, counts = np.unique(spacing.round(), return_counts=True)
+    run = np.append(0, np.cumsum(np.abs(np.diff(spacing)) > 1))
+    run_length = np.bincount(run)[run]
+    at_an_end = (run == 0) | (run == run[-1])
+    recurs = (run_length >= 3) | (at_an_end & (run_length == 2) & (spacing <= HOUR_S))
+    if recurs.mean() < 0.3 and 2 * counts.max() < spacing.size:  # Logged on change, or with jitter.
+        usual = float(np.median(spacing))
+        steady = np.mean(np.abs(spacing - usual) < usual / 4) > 0.8
+        lengths = np.where(spacing <= usual * (_JITTER if steady else 10), spacing, usual)
+        return np.append(lengths, usual)
+    # Each row's resolution is that of the last run at or before it.
+    nearest = np.maximum.accumulate(np.where(recurs, np.arange(spacing.size), -1))
+    opening = spacing[recurs][0] if recurs.any() else sizes[counts.argmax()]
+    usual_s = np.where(nearest >= 0, spacing[nearest], opening)
+    lengths = np.where(spacing <= usual_s * _JITTER, spacing, usual_s)
+    return np.append(lengths, usual_s[-1])
+
+
+def _gaps(series: Series) -> list[tuple[float, float]]:
+    changes = np.diff(np.concatenate([[0], np.isnan(series.values), [0]]))
+    return list(
+        zip(series.edges[changes > 0].tolist(), series.edges[changes < 0].tolist(), strict=True)
+    )

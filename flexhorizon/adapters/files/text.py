@@ -23,9 +23,12 @@ def read_bytes(path: Path) -> bytes:
 
 def read_text(path: Path) -> str:
     """The file's text, with plain line ends."""
-    data = read_bytes(path)
+    return decode_text(read_bytes(path), path)
+
+
+def decode_text(data: bytes, path: Path) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if not encoding and b"\0" in data[:200]:  # UTF-16 without a mark: ASCII leaves a byte zero.
+    if not encoding and 8 * data[:200].count(0) > len(data[:200]):  # UTF-16: ASCII leaves a zero.
         encoding = "utf-16-le" if data[1:200:2].count(0) > data[0:200:2].count(0) else "utf-16-be"
     try:
         text = data.decode(encoding or "utf-8")
@@ -33,4 +36,4 @@ def read_text(path: Path) -> str:
         if encoding:
             raise InputError(f"{path}: not a text file") from None
         text = data.decode("cp1252", errors="replace")  # Windows's own, in western Europe.
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.lstrip("\ufeff").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

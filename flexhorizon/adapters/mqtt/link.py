@@ -6,6 +6,7 @@ import math
 import secrets
 import socket
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ _BATCH = 20  # paho's window of unacknowledged messages.
 log = logging.getLogger(__name__)
 
 Receiver = Callable[[str, bytes, bool], None]  # Topic, payload, and whether it was retained.
+Farewells = Callable[[], dict[str, tuple[bytes, bool]]]  # By topic, a payload and its retain flag.
 
 
 @dataclass(frozen=True)
@@ -32,9 +34,10 @@ class Address:
         return f"{self.host}:{self.port}"
 
 
-class _Retained(NamedTuple):
+class _Message(NamedTuple):
     payload: bytes
     expires: float
+    retain: bool = True
 
 
 class Link:
@@ -48,7 +51,8 @@ class Link:
         self.address, self._clock, self._will = address, clock, will
         self._subscriptions: Sequence[str] = ()
         self._receive: Receiver = lambda *_: None
-        self._retained: dict[str, _Retained] = {}
+        self._latest: dict[str, _Message] = {}
+        self._farewells: Farewells = dict
         self._unsent: dict[str, None] = {}  # An ordered set.
         self._has_unsent = asyncio.Event()
         self.connected = asyncio.Event()
@@ -60,9 +64,18 @@ class Link:
 
     def retain(self, topic: str, payload: bytes, expires: float = math.inf) -> None:
         """Have the broker hold a payload. An empty one clears the topic."""
-        if self._retained.get(topic) != (payload, expires):
-            self._retained[topic] = _Retained(payload, expires)
+        if self._latest.get(topic) != (message := _Message(payload, expires)):
+            self._latest[topic] = message
             self.repeat(topic)
+
+    def send(self, topic: str, payload: bytes, expires: float) -> None:
+        """Publish once, and have the broker keep nothing."""
+        self._latest[topic] = _Message(payload, expires, retain=False)
+        self.repeat(topic)
+
+    def at_shutdown(self, farewells: Farewells) -> None:
+        """Say what to publish when cancelled."""
+        self._farewells = farewells
 
     def repeat(self, topic: str) -> None:
         """Send a retained payload once more, for a client that asked again."""
@@ -71,7 +84,14 @@ class Link:
         self._has_unsent.set()
 
     async def run(self) -> None:
-        """Stay connected until cancelled, and then leave the will's message behind."""
+        """Stay connected until cancelled, and then leave the farewells and the will behind."""
+        try:
+            await self._stay_connected()
+        finally:
+            if unsent := self._farewells():
+                log.error("%d devices could not be sent their safe value", len(unsent))
+
+    async def _stay_connected(self) -> None:
         pause_s, complained = FIRST_RETRY_S, False
         while True:
             try:
@@ -96,11 +116,14 @@ class Link:
             log.info("connected to the broker at %s", self.address)
             self.connections += 1
             self.connected.set()
-            self._unsent = dict.fromkeys(self._retained)  # The broker may have lost them.
+            self._unsent = dict.fromkeys(self._latest)  # The broker may have lost them.
             try:
                 async with asyncio.TaskGroup() as tasks:
                     tasks.create_task(self._send(client))
                     await anext(client.messages)  # Never yields; raises when the line drops.
+            except asyncio.CancelledError:
+                await self._send_farewells(client)
+                raise
             finally:
                 await self._take_leave(client)
 
@@ -142,11 +165,12 @@ class Link:
 
     async def _publish(self, client: aiomqtt.Client, topic: str) -> None:
         del self._unsent[topic]
-        message = self._retained[topic]
+        if not (message := self._latest.get(topic)):
+            return
         if self._clock.now() < message.expires:
-            await client.publish(topic, message.payload, qos=1, retain=True)
-        if not message.payload and self._retained[topic] is message:
-            del self._retained[topic]
+            await client.publish(topic, message.payload, qos=1, retain=message.retain)
+        if not (message.payload and message.retain) and self._latest.get(topic) is message:
+            del self._latest[topic]
 
     async def _take_leave(self, client: aiomqtt.Client) -> None:
         """A broker sends no will after an orderly disconnection."""
@@ -154,3 +178,16 @@ class Link:
             await client.publish(*self._will, qos=1, retain=True, timeout=2)
         except aiomqtt.MqttError:
             log.debug("could not say goodbye to the broker at %s", self.address)
+
+    async def _send_farewells(self, client: aiomqtt.Client) -> None:
+        unsent = list(self._farewells().items())
+        with suppress(aiomqtt.MqttError):
+            while batch := unsent[-_BATCH:]:
+                await asyncio.gather(
+                    *(
+                        client.publish(t, payload, 1, retain, timeout=2)
+                        for t, (payload, retain) in batch
+                    )
+                )
+                del unsent[-_BATCH:]
+        self._farewells = lambda: dict(unsent)

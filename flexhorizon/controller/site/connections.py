@@ -1,13 +1,73 @@
 """The blocks that say how a site's meters, price sources and devices are reached."""
 
-from pydantic import Field
+from collections.abc import Iterator
+from typing import Any
 
+from pydantic import Field, field_validator
+
+from flexhorizon.controller.site.devices import (
+    DeviceSpec,
+    HomeAssistantSpec,
+    MemberSpec,
+    OutputSpec,
+)
 from flexhorizon.controller.site.feeds import FeedSpec
-from flexhorizon.controller.site.fields import Block, FeedName
+from flexhorizon.controller.site.fields import Block, FeedName, Name, Place, fault_at
+from flexhorizon.controller.site.loads import CategorySpec, DemandSpec
 
 
 class Connections(Block):
     feeds: dict[FeedName, FeedSpec] = Field(default_factory=dict)
+    outputs: dict[Name, OutputSpec] = Field(
+        default_factory=dict, description="Devices that follow a setpoint or a signal."
+    )
+    members: dict[Name, dict[Name, MemberSpec]] = Field(
+        default_factory=dict, description="By category, the devices that share its setpoint."
+    )
+    home_assistant: HomeAssistantSpec = HomeAssistantSpec(discovery=False)
+
+    @field_validator("home_assistant", mode="before")
+    @classmethod
+    def _allow_a_flag(cls, value: Any) -> Any:
+        return {"discovery": value} if isinstance(value, str | bool) else value
+
+    def devices(self) -> Iterator[tuple[Place, DeviceSpec]]:
+        for name, output in self.outputs.items():
+            yield ("outputs", name), output
+        for category, members in self.members.items():
+            for name, member in members.items():
+                yield ("members", category, name), member
 
     def check_connections(self, assets: dict[str, str]) -> None:
         """Raise a fault if they do not fit the site's assets, given as each one's block."""
+        for name, output in self.outputs.items():
+            if not (block := assets.get(output.follows)):
+                cause = f'nothing is called "{output.follows}"; assets: {", ".join(assets)}'
+                raise fault_at(("outputs", name, "follows"), cause)
+            _check_output(name, output, getattr(self, block)[output.follows])
+        for name, members in self.members.items():
+            if not (block := assets.get(name)) or block != "categories":
+                raise fault_at(("members", name), "is no category")
+            _check_members(name, members, getattr(self, block)[name])
+        owners: dict[str, Place] = {}
+        for place, device in self.devices():
+            if (owner := owners.setdefault(device.command_topic, place)) != place:
+                raise fault_at(place, f"{owner[-1]} is already commanded on {device.command_topic}")
+
+
+def _check_output(name: str, output: OutputSpec, asset: object) -> None:
+    if isinstance(asset, DemandSpec) and not asset.response_model:
+        raise fault_at(("outputs", name, "follows"), "has no response block, so it gets no signal")
+    if output.sends == "price" and not (isinstance(asset, DemandSpec) and asset.tariff):
+        raise fault_at(("outputs", name, "sends"), "only a demand with a tariff has a price")
+
+
+def _check_members(category: str, members: dict[str, MemberSpec], spec: CategorySpec) -> None:
+    if not members:
+        raise fault_at(("members", category), "has no devices")
+    weighed = any(member.mean_load_kw for member in members.values())
+    for name, member in members.items():
+        if weighed and not member.mean_load_kw:
+            raise fault_at(("members", category, name), "needs a mean_load, as others have one")
+        if max(member.min_run_h, member.min_rest_h) > (member.window_h or spec.window_h):
+            raise fault_at(("members", category, name), "has a minimum time beyond its window")

@@ -1,0 +1,141 @@
+"""Ingest from 10,000 meters through Mosquitto, beside an aiomqtt loop that only parses the JSON.
+
+python -m benchmarks.ingest [METERS [READINGS_EACH]]
+"""
+
+import asyncio
+import json
+import multiprocessing
+import resource
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import aiomqtt
+import numpy as np
+import paho.mqtt.client as mqtt
+
+from benchmarks.common import timed
+from flexhorizon.adapters.clocks import VirtualClock
+from flexhorizon.adapters.files.site_file import parse_site
+from flexhorizon.adapters.mqtt.link import Address
+from flexhorizon.adapters.service import Service
+from flexhorizon.adapters.workers.planners import InlinePlanner
+from flexhorizon.controller.cycle import Controller
+from flexhorizon.controller.words import utc
+from tests.support.brokers import Mosquitto
+
+START, EVERY_S = 1_767_571_200, 60
+SITE = """
+site: bench
+step: 15min
+feeds:
+  fleet: {kind: energy, topic: tele/+/SENSOR, format: tasmota}
+grid: {price: 50 EUR/MWh}
+categories:
+  fleet: {meter: fleet, window: 2 h, max_load: 100 MW}
+"""
+
+
+def watts(meter: int) -> int:
+    return 600 * (1 + meter % 7)
+
+
+def messages(meters: int, readings: int) -> Iterator[tuple[str, str]]:
+    for k in range(readings):
+        for meter in range(meters):
+            total_kwh = round(1000 + meter + watts(meter) * k * EVERY_S / 3.6e6, 3)
+            energy = {"Total": total_kwh, "Power": watts(meter), "Voltage": 230}
+            yield (
+                f"tele/m{meter}/SENSOR",
+                json.dumps({"Time": utc(START + k * EVERY_S), "ENERGY": energy}),
+            )
+
+
+def publish(port: int, meters: int, readings: int, qos: int) -> None:
+    client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
+    client.max_inflight_messages_set(500)
+    client.connect("127.0.0.1", port)
+    client.loop_start()
+    for count, (topic, payload) in enumerate(messages(meters, readings)):
+        sent = client.publish(topic, payload, qos)
+        if count % 400 == 0:
+            sent.wait_for_publish()
+    sent.wait_for_publish()
+    client.disconnect()
+    client.loop_stop()
+
+
+def start_publisher(*arguments: int) -> None:
+    multiprocessing.get_context("spawn").Process(target=publish, args=arguments).start()
+
+
+async def bare(port: int, meters: int, readings: int, qos: int) -> float:
+    async with aiomqtt.Client("127.0.0.1", port) as client:
+        await client.subscribe("tele/+/SENSOR", qos=1)
+        start_publisher(port, meters, readings, qos)
+        began, left = time.process_time(), meters * readings
+        async for message in client.messages:
+            json.loads(message.payload)
+            if not (left := left - 1):
+                break
+        return time.process_time() - began
+
+
+async def product(port: int, meters: int, readings: int, qos: int) -> tuple[float, Service]:
+    """The clock follows the readings, and the sum is asked for once in each of their minutes."""
+    clock = VirtualClock(START)
+    controller = Controller(parse_site(SITE), clock, InlinePlanner())
+    service = Service(controller, Address("127.0.0.1", port), lambda *_: None)
+    feed, inbox, done = controller.memory.feeds["fleet"], service.inbox, asyncio.Event()
+
+    def receive(topic: str, payload: bytes, retained: bool) -> None:
+        inbox.receive(topic, payload, retained)
+        if (count := inbox.taken["fleet"] + inbox.refused["fleet"]) % meters == 0:
+            feed.known(clock.now())
+            clock.instant += EVERY_S
+            if count == meters * readings:
+                done.set()
+
+    service.link.listen(list(inbox.sources), receive)
+    running = asyncio.create_task(service.run())
+    await service.link.connected.wait()
+    start_publisher(port, meters, readings, qos)
+    began = time.process_time()
+    await done.wait()
+    seconds = time.process_time() - began
+    running.cancel()
+    await asyncio.wait([running])
+    return seconds, service
+
+
+def main(meters: int = 10_000, readings: int = 12) -> None:
+    count = meters * readings
+    true_kwh = sum(map(watts, range(meters))) * (readings - 1) * EVERY_S / 3.6e6
+    settings = "allow_anonymous true\nmax_queued_messages 0"
+    with tempfile.TemporaryDirectory() as folder, Mosquitto(Path(folder), settings) as broker:
+        for qos in (0, 1):
+            bare_s = asyncio.run(bare(broker.port, meters, readings, qos))
+            own_s, service = asyncio.run(product(broker.port, meters, readings, qos))
+            feed, now = service.controller.memory.feeds["fleet"], service.controller.clock.now()
+            total_kwh = feed.known(now).integrals(np.array([START, now]))[0]
+            print(
+                f"QoS {qos}: bare {count / bare_s:,.0f}, flexhorizon {count / own_s:,.0f} messages "
+                f"per CPU-second, ratio {bare_s / own_s:.2f} (target 0.75); "
+                f"{total_kwh:.6f} of {true_kwh:.6f} kWh"
+            )
+    topic, payload = next(messages(1, 1))
+    service.inbox.receive(topic, payload.encode(), False)  # A repeat, so that the sum is due again.
+    sum_s, _ = timed(lambda: feed.known(now))
+    save_s, saved = timed(lambda: json.dumps(feed.save()))
+    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    print(
+        f"the sum takes {1000 * sum_s:.0f} ms; saving {1000 * save_s:.0f} ms for {len(saved):,} bytes"
+    )
+    print(f"peak memory, with the bare loop's queue: {peak_mb:.0f} MB")
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))

@@ -1,0 +1,158 @@
+"""A site's devices. They keep no schedule, so the latest plan is followed for them."""
+
+import math
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+from flexhorizon.adapters.devices.commands import BLOCKED, RECOMMENDED, Board, Device, sg_mode
+from flexhorizon.adapters.devices.home_assistant import discovery_messages
+from flexhorizon.adapters.documents import KWH_PER_MWH
+from flexhorizon.adapters.mqtt.payloads import encode
+from flexhorizon.adapters.mqtt.topics import Topics
+from flexhorizon.controller import words
+from flexhorizon.controller.cycle import Bulletin, Controller
+from flexhorizon.controller.feeds import Meter
+from flexhorizon.controller.members import Splitter
+from flexhorizon.controller.site.devices import OutputSpec, Payload
+from flexhorizon.models.series import Series
+
+_NOISE_KW = 1e-3  # The solver's.
+
+
+class DeliveryPayload(BaseModel):
+    time: str
+    asked_kw: float = Field(description="The category's setpoint.")
+    commanded_kw: float = Field(description="What the members' limits allow of it.")
+    metered_kw: float | None = Field(None, description="The latest reading, unless it is stale.")
+    delivered_kw: float = Field(description="As metered, or else as commanded.")
+    difference_kw: float = Field(description="Delivered less asked.")
+    members_on: int
+
+
+class Devices:
+    def __init__(self, controller: Controller, board: Board) -> None:
+        self._controller, self._site, self._board = controller, controller.site, board
+        site = self._site
+        self._hold_s = hold_s = min(site.cycle_s, site.step_s)
+        self._outputs = [(spec, Device(spec, board, hold_s)) for spec in site.outputs.values()]
+        self._members = {
+            category: [Device(spec, board, hold_s) for spec in members.values()]
+            for category, members in site.members.items()
+        }
+        self._all = [device for _, device in self._outputs]
+        self._all += [device for devices in self._members.values() for device in devices]
+        self._connections = 0
+        self.splitters = {category: Splitter(site, category) for category in site.members}
+        self.deliveries: dict[str, DeliveryPayload] = {}
+        board.at_shutdown(self._safe_commands)
+        for topic, payload in discovery_messages(site) if site.home_assistant.discovery else ():
+            board.retain(topic, payload)
+
+    def update(self) -> None:
+        """Command every device for the present. One without a plan gets its safe value."""
+        if not (self._all and (bulletin := self._controller.bulletin)):
+            return
+        if self._board.connections != self._connections:  # Commands may have been lost meanwhile.
+            self._connections = self._board.connections
+            for device in self._all:
+                device.forget_sent()
+        now, edges = self._controller.clock.now(), bulletin.snapshot.case.horizon.edges
+        step = max(int(np.searchsorted(edges, now, side="right")) - 1, 0)
+        planned = set() if now >= edges[-1] else {*bulletin.plan.dispatch.power_kw}
+        planned -= self._site.demands.keys() - bulletin.firm_until.keys()
+        # Beyond the next cycle, so that a device which minds the expiry sees no break.
+        valid_until = float(edges[min(step + 1, edges.size - 1)]) + self._site.limits.seconds
+        for spec, device in self._outputs:
+            if spec.follows in planned:
+                device.command(self._value(spec, device, bulletin, step), now, valid_until)
+            else:
+                device.make_safe(now)
+        for category, devices in self._members.items():
+            if category in planned:
+                self._split(category, bulletin, step, now, valid_until)
+                continue
+            self.splitters[category].release(now)
+            self.deliveries.pop(category, None)
+            for device in devices:
+                device.make_safe(now)
+
+    def save(self) -> dict[str, Any]:
+        return {category: splitter.save() for category, splitter in self.splitters.items()}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        for category in saved.keys() & self.splitters.keys():
+            self.splitters[category].restore(saved[category])
+
+    def _safe_commands(self) -> dict[str, tuple[bytes, bool]]:
+        now = self._controller.clock.now()
+        return {
+            device.topic: (device.payload(safe, now, now + self._hold_s), device.spec.retain)
+            for device in self._all
+            if (safe := device.spec.safe_value) is not None
+        }
+
+    def _value(self, spec: OutputSpec, device: Device, bulletin: Bulletin, step: int) -> float:
+        plan, name = bulletin.plan, spec.follows
+        if name in plan.signals:
+            pressure = float(plan.signals[name].penalties[step])
+            is_on, number = pressure <= spec.off_above, pressure
+            if spec.sends == "price":
+                number = float(plan.bills[name].prices_per_kwh[step]) * KWH_PER_MWH
+        else:
+            power_kw = float(plan.dispatch.power_kw[name][step])
+            is_on, number = power_kw > spec.on_above_kw + _NOISE_KW, power_kw * device.per_kw
+            pressure = -1.0 if is_on else 1.0
+            if name in self._site.categories:  # The share of its baseline that it is to shed.
+                baseline_kw = float(bulletin.snapshot.case.baselines_kw[name][step])
+                pressure = (baseline_kw - power_kw) / max(baseline_kw, 1000 * _NOISE_KW)
+        if spec.form is Payload.SG_READY:
+            return sg_mode(pressure, spec.off_above)
+        return is_on if spec.form is Payload.ON_OFF else number
+
+    def _split(
+        self, name: str, bulletin: Bulletin, step: int, now: float, valid_until: float
+    ) -> None:
+        case, dispatch = bulletin.snapshot.case, bulletin.plan.dispatch
+        asked_kw = float(dispatch.power_kw[name][step])
+        scheduled_kw = next(one.scheduled_kw for one in case.categories if one.name == name)
+        if name in dispatch.curtailed_kw:  # Load that is dropped for good is owed to no device.
+            kept_kw = case.baselines_kw[name] - dispatch.curtailed_kw[name]
+            scheduled_kw = scheduled_kw.updated(Series(case.horizon.edges, kept_kw))
+        powers_kw = self.splitters[name].split(asked_kw, scheduled_kw, now)
+        for device, power_kw in zip(self._members[name], powers_kw.tolist(), strict=True):
+            device.command(_member_value(device, power_kw), now, valid_until)
+
+        commanded_kw, metered_kw = float(powers_kw.sum()), self._metered_kw(name, now)
+        delivered_kw = commanded_kw if metered_kw is None else metered_kw
+        self.deliveries[name] = delivery = DeliveryPayload(
+            time=words.utc(now),
+            asked_kw=_tidy(asked_kw),
+            commanded_kw=_tidy(commanded_kw),
+            metered_kw=None if metered_kw is None else _tidy(metered_kw),
+            delivered_kw=_tidy(delivered_kw),
+            difference_kw=_tidy(delivered_kw - asked_kw),
+            members_on=int(np.count_nonzero(powers_kw)),
+        )
+        self._board.retain(Topics(self._site.name)("delivery", name), encode(delivery), valid_until)
+
+    def _metered_kw(self, category: str, now: float) -> float | None:
+        feed = self._controller.memory.feeds[self._site.categories[category].meter]
+        if not isinstance(feed, Meter) or feed.is_silent(now) or not (span := feed.measured().span):
+            return None
+        power_kw = float(feed.measured().at(min(now, span[1] - 1e-3)))
+        return None if math.isnan(power_kw) else power_kw
+
+
+def _member_value(device: Device, power_kw: float) -> float:
+    match device.spec.form:
+        case Payload.NUMBER:
+            return power_kw * device.per_kw
+        case Payload.ON_OFF:
+            return power_kw > 0
+    return RECOMMENDED if power_kw else BLOCKED
+
+
+def _tidy(value: float) -> float:
+    return round(value, 6) + 0.0

@@ -1,0 +1,100 @@
+"""From a power or a penalty to the payload that one device understands."""
+
+import math
+from collections.abc import Callable
+from string import Template
+from typing import Protocol
+
+from flexhorizon.controller import words
+from flexhorizon.controller.site import quantities as q
+from flexhorizon.controller.site.devices import DeviceSpec, Payload, Preset
+
+BLOCKED, NORMAL, RECOMMENDED, FORCED = 1, 2, 3, 4  # The modes of SG Ready.
+LONGEST_BLOCK_S = 7200.0  # What heat pumps are built for. They then get as long to recover.
+_CLOSED_IN = {1: (BLOCKED, FORCED), 2: (RECOMMENDED, FORCED)}  # By contact.
+
+
+class Board(Protocol):
+    """Where commands are published."""
+
+    connections: int
+
+    def retain(self, topic: str, payload: bytes, expires: float = math.inf) -> None: ...
+
+    def send(self, topic: str, payload: bytes, expires: float) -> None: ...
+
+    def at_shutdown(self, farewells: Callable[[], dict[str, tuple[bytes, bool]]]) -> None: ...
+
+
+class Device:
+    """Sends a command when it changes, and again now and then for a device that has restarted."""
+
+    def __init__(self, spec: DeviceSpec, board: Board, hold_s: float) -> None:
+        self.spec, self.topic, self._board, self._hold_s = spec, spec.command_topic, board, hold_s
+        self.per_kw = 1 / q.POWER.factor(spec.unit)
+        self._template = Template(spec.template or _preset_template(spec))
+        self._sent: bytes | None = None
+        self._sent_at = -math.inf
+        self._blocked_since: float | None = None
+        self._free_until = -math.inf
+
+    def command(self, value: float, now: float, valid_until: float) -> None:
+        """`value` is 1 or 0 for on or off, an SG Ready mode, or the number to send."""
+        if self.spec.form is Payload.SG_READY:
+            value = self._with_short_blocks(value, now)
+        payload = self.payload(value, now, valid_until)
+        if self.spec.retain:
+            self._board.retain(self.topic, payload, valid_until)
+        elif payload != self._sent or abs(now - self._sent_at) >= self.spec.repeat_s - 1:
+            self._board.send(self.topic, payload, valid_until)
+            self._sent_at = now
+        self._sent = payload
+
+    def make_safe(self, now: float) -> None:
+        """For a device that has been commanded, and whose plan has run out."""
+        if self._sent is not None and (safe := self.spec.safe_value) is not None:
+            self.command(safe, now, now + max(self.spec.repeat_s, self._hold_s))
+
+    def forget_sent(self) -> None:
+        self._sent_at = -math.inf
+
+    def payload(self, value: float, now: float, valid_until: float) -> bytes:
+        return self._template.substitute(
+            value=self._word(value),
+            valid_until=words.utc(valid_until),
+            valid_s=max(math.ceil(valid_until - now), 1),
+        ).encode()
+
+    def _word(self, value: float) -> str:
+        spec = self.spec
+        if spec.sg_contact:
+            value = value in _CLOSED_IN[spec.sg_contact]
+        elif spec.form is not Payload.ON_OFF:
+            text = f"{round(value, spec.decimals) + 0.0:.{spec.decimals}f}"
+            return text.rstrip("0").rstrip(".") if "." in text else text
+        own, usual = (spec.payload_on, "ON") if value else (spec.payload_off, "OFF")
+        is_shelly = spec.preset in (Preset.SHELLY_GEN1, Preset.SHELLY_GEN2)
+        return own or (usual.lower() if is_shelly else usual)
+
+    def _with_short_blocks(self, mode: float, now: float) -> float:
+        since = self._blocked_since
+        if since is not None and (mode != BLOCKED or now + self._hold_s - since > LONGEST_BLOCK_S):
+            self._blocked_since, self._free_until = None, now + (now - since)
+        if mode == BLOCKED and self._blocked_since is None:
+            if now < self._free_until:
+                return NORMAL
+            self._blocked_since = now
+        return mode
+
+
+def sg_mode(pressure: float, blocked_above: float) -> int:
+    """For a wish to use less (towards 1) or more (towards -1). The forced mode is never asked
+    for, since it may turn on a heating rod."""
+    return BLOCKED if pressure > blocked_above else RECOMMENDED if pressure < -0.5 else NORMAL
+
+
+def _preset_template(spec: DeviceSpec) -> str:
+    if spec.preset is Preset.ZIGBEE2MQTT:
+        key = f"state_l{spec.channel}" if spec.channel else "state"
+        return f'{{"{key}":"$value"}}'
+    return "$value"
