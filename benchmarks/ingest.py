@@ -131,9 +131,7 @@ def main(meters: int = 10_000, readings: int = 12) -> None:
     sum_s, _ = timed(lambda: feed.known(now))
     save_s, saved = timed(lambda: json.dumps(feed.save()))
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    print(
-        f"the sum takes {1000 * sum_s:.0f} ms; saving {1000 * save_s:.0f} ms for {len(saved):,} bytes"
-    )
+    print(f"summing {1000 * sum_s:.0f} ms; saving {1000 * save_s:.0f} ms for {len(saved):,} bytes")
     print(f"peak memory, with the bare loop's queue: {peak_mb:.0f} MB")
 
 

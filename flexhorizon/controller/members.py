@@ -36,19 +36,20 @@ class Splitter:
         self._asked_kw = 0.0
         self._owed_kwh = 0.0  # To the setpoint, by rounding to whole devices.
 
-    def split(self, setpoint_kw: float, scheduled_kw: Series, now: float) -> Floats:
+    def split(self, setpoints_kw: Series, scheduled_kw: Series, now: float) -> Floats:
         """Each member's power from now on."""
         self._book(now)
         self._follow_forecast(scheduled_kw, now)
         # A few large devices can meet a setpoint only on average.
-        target_kw = setpoint_kw + self._owed_kwh * HOUR_S / self._hold_s
-        state = self.state
-        power_kw = split(self.fleet, state, self._scheduled_kw, target_kw, now, self._hold_s)
+        state, extra_kw = self.state, self._owed_kwh * HOUR_S / self._hold_s
+        power_kw = split(
+            self.fleet, state, self._scheduled_kw, setpoints_kw, now, self._hold_s, extra_kw
+        )
         changed = (power_kw > 0) != (state.drawing_kw > 0)
         self.state = FleetState(
             state.charge_kwh, power_kw, np.where(changed, now, state.switched_at)
         )
-        self._split_at, self._asked_kw = now, setpoint_kw
+        self._split_at, self._asked_kw = now, float(setpoints_kw.at(now))
         return power_kw
 
     def release(self, now: float) -> None:

@@ -15,6 +15,7 @@ from flexhorizon.models.horizon import HOUR_S
 from flexhorizon.models.series import Series
 
 STICKINESS = 0.15  # The share of its envelope by which a device must lag another to displace it.
+FORESIGHT = 4.0  # The same, for a device that would be bound against a swing of the whole fleet.
 _LOOK_AHEAD = np.linspace(0, 2, 17)[:, np.newaxis]  # In windows.
 
 
@@ -39,25 +40,32 @@ def split(
     fleet: Fleet,
     state: FleetState,
     scheduled_kw: Series,
-    setpoint_kw: float,
+    setpoints_kw: Series,
     now: float,
     hold_s: float,
+    extra_kw: float = 0.0,
 ) -> Floats:
     """Each device's power until the next split, which is no more than `hold_s` away."""
-    energy = _Cumulative(scheduled_kw, now)
+    energy, is_on = _Cumulative(scheduled_kw, now), state.drawing_kw > 0
     least_kw, most_kw = _bounds(fleet, state, energy, now, hold_s)
     lowest, highest = (fleet.share * energy(side * fleet.window_s) for side in (-1, 1))
     level = (state.charge_kwh - lowest) / np.maximum(highest - lowest, 1e-9)
-    order = np.argsort(level - STICKINESS * (state.drawing_kw > 0), kind="stable")
-    return least_kw + _shared_out(setpoint_kw - least_kw.sum(), most_kw - least_kw, order, fleet)
+    # A switch that binds a device against the setpoints to come is made last.
+    setpoint_kw, asked = float(setpoints_kw.at(now)), _Cumulative(setpoints_kw, now)
+    bound_s = np.maximum(np.where(is_on, fleet.min_rest_s, fleet.min_run_s), 1.0)
+    change = (asked(bound_s) * HOUR_S / bound_s - setpoint_kw) / fleet.power_kw.sum()
+    regret = np.where(is_on, -np.maximum(change, 0), np.maximum(-change, 0))
+    order = np.argsort(level - STICKINESS * is_on + FORESIGHT * regret, kind="stable")
+    left_kw = setpoint_kw + extra_kw - least_kw.sum()
+    return least_kw + _shared_out(left_kw, most_kw - least_kw, order, fleet)
 
 
 class _Cumulative:
-    """The scheduled energy from now until so many seconds later, or earlier."""
+    """The energy of a load from now until so many seconds later, or earlier."""
 
-    def __init__(self, scheduled_kw: Series, now: float) -> None:
-        self._seconds = scheduled_kw.edges - now
-        total = np.append(0.0, np.cumsum(scheduled_kw.integrals(scheduled_kw.edges)))
+    def __init__(self, load_kw: Series, now: float) -> None:
+        self._seconds = load_kw.edges - now
+        total = np.append(0.0, np.cumsum(load_kw.integrals(load_kw.edges)))
         self._kwh = total - np.interp(0.0, self._seconds, total)
 
     def __call__(self, seconds: Floats) -> Floats:
@@ -96,13 +104,16 @@ def _bounds(
 def _shared_out(left_kw: float, free_kw: Floats, order: np.ndarray, fleet: Fleet) -> Floats:
     """In order of need. A switched device is on if that brings the sum nearer."""
     given_kw, switched, free = np.zeros_like(free_kw), fleet.switched.tolist(), free_kw.tolist()
+    steady_kw = 0.0
     for device in order[free_kw[order] > 0].tolist():
         if left_kw <= 1e-9:
             break
-        if not switched[device] or 2 * left_kw > free[device]:
-            given_kw[device] = free[device] if switched[device] else min(free[device], left_kw)
-            left_kw -= given_kw[device]
-    steady_kw = given_kw[~fleet.switched].sum()
+        if not switched[device]:
+            given_kw[device] = min(free[device], left_kw)
+            steady_kw += given_kw[device]
+        elif left_kw + max(left_kw, steady_kw) > free[device]:
+            given_kw[device] = free[device]
+        left_kw -= given_kw[device]
     if left_kw < 0 < steady_kw:  # The others make up for the last switch.
         given_kw[~fleet.switched] *= max(1 + left_kw / steady_kw, 0.0)
     return given_kw

@@ -112,7 +112,9 @@ def splitter_of(*members):
 
 def follow(splitter, setpoint_kw, ticks, first=0):
     times = MONDAY + 300 * np.arange(first, first + ticks)
-    return np.array([splitter.split(setpoint_kw, STEADY, time) for time in times])
+    return np.array(
+        [splitter.split(STEADY.scaled(setpoint_kw / 2), STEADY, time) for time in times]
+    )
 
 
 def test_one_large_device_meets_its_setpoint_on_average():

@@ -206,8 +206,8 @@ def test_a_day_of_100_quarter_hours_loses_and_doubles_no_step():
     )
     hours = [0, 1, 2, *range(2, 24)]
     clocks = [f"2026-10-25T{hour:02}:{minute:02}" for hour in hours for minute in (0, 15, 30, 45)]
-    bench.send("p", [{"t": clock, "v": 1000 * i} for i, clock in enumerate(clocks)])
-    assert known(bench, "spot") == pytest.approx(list(range(100)))
+    bench.send("p", [{"t": clock, "v": i} for i, clock in enumerate(clocks)])
+    assert known(bench, "spot") == pytest.approx([i / 1000 for i in range(100)])
 
 
 def test_mixed_and_off_grid_prices_are_averaged_by_time():

@@ -90,7 +90,7 @@ def test_a_few_silent_meters_of_many_are_a_remark_and_no_fault():
 
 
 def test_while_all_meters_are_silent_nothing_is_known():
-    bench = Bench(POWERS)
+    bench = Bench(POWERS.replace("unit: kW}", "unit: kW, max_age: 2h}"))
     hourly(bench, a=[1, None, None, None, 1, 1])
     np.testing.assert_allclose(known(bench), [1, 1, np.nan, np.nan, 1])
 

@@ -39,12 +39,18 @@ class FleetRun:
     starts_a_day: float
 
 
-async def simulate_fleet(size, hours, cycle_s=300, seed=1):
-    random = np.random.default_rng(seed)
+async def simulate_fleet(size, hours, cycle_s=300, *, overstated=False):
+    """As the manual advises, `max_load` is what the members can keep up together, and no minimum
+    time is longer than a step. If `overstated`, it is the sum of their powers, and some are two."""
+    random = np.random.default_rng(1)
     power_kw = random.choice([1.5, 2, 3, 6], size)
     mean_kw = (power_kw * random.uniform(0.2, 0.45, size)).round(3)
     window_s = random.choice([2, 2.5, 3], size) * HOUR
-    least_s = random.choice([600, 900, 1800], size), random.choice([0, 600, 900], size)
+    least_s = (
+        random.choice([600, 900, 1800 if overstated else 300], size),
+        random.choice([0, 600, 900], size),
+    )
+    max_load_kw = power_kw.sum() if overstated else (power_kw / mean_kw).min() * mean_kw.sum()
     members = "".join(
         f"    d{i}: {{preset: tasmota, device: d{i}, power: {power_kw[i]} kW, mean_load: "
         f"{mean_kw[i]} kW, window: {window_s[i]} s, min_run: {least_s[0][i]} s, "
@@ -62,7 +68,7 @@ feeds:
   load: {{kind: power, topic: load, unit: kW}}
 grid: {{price: spot}}
 categories:
-  tanks: {{meter: load, baseline: need, window: 2 h, max_load: {power_kw.sum()} kW}}
+  tanks: {{meter: load, baseline: need, window: 2 h, max_load: {max_load_kw} kW}}
 members:
   tanks:
 {members}""")

@@ -58,8 +58,9 @@ class Devices:
             self._connections = self._board.connections
             for device in self._all:
                 device.forget_sent()
-        now, edges = self._controller.clock.now(), bulletin.snapshot.case.horizon.edges
-        step = max(int(np.searchsorted(edges, now, side="right")) - 1, 0)
+        now = max(self._controller.clock.now(), bulletin.issued_at)  # Should the clock step back.
+        edges = bulletin.snapshot.case.horizon.edges
+        step = int(np.searchsorted(edges, now, side="right")) - 1
         planned = set() if now >= edges[-1] else {*bulletin.plan.dispatch.power_kw}
         planned -= self._site.demands.keys() - bulletin.firm_until.keys()
         # Beyond the next cycle, so that a device which minds the expiry sees no break.
@@ -120,7 +121,8 @@ class Devices:
         if name in dispatch.curtailed_kw:  # Load that is dropped for good is owed to no device.
             kept_kw = case.baselines_kw[name] - dispatch.curtailed_kw[name]
             scheduled_kw = scheduled_kw.updated(Series(case.horizon.edges, kept_kw))
-        powers_kw = self.splitters[name].split(asked_kw, scheduled_kw, now)
+        setpoints_kw = Series(case.horizon.edges, dispatch.power_kw[name])
+        powers_kw = self.splitters[name].split(setpoints_kw, scheduled_kw, now)
         for device, power_kw in zip(self._members[name], powers_kw.tolist(), strict=True):
             device.command(_member_value(device, power_kw), now, valid_until)
 
