@@ -69,7 +69,7 @@ def publish(port: int, meters: int, readings: int, qos: int) -> None:
 
 
 def start_publisher(*arguments: int) -> None:
-    multiprocessing.get_context("spawn").Process(target=publish, args=arguments).start()
+    multiprocessing.get_context("fork").Process(target=publish, args=arguments).start()
 
 
 async def bare(port: int, meters: int, readings: int, qos: int) -> float:
