@@ -32,10 +32,10 @@ _LIVE_FORMATS = {Format.TASMOTA, Format.SHELLY_GEN2, Format.AMSLESER}
 class Intake:
     def __init__(self, feed: Feed, zone: tzinfo) -> None:
         spec = feed.spec
-        self.feed, self.decode = feed, open_decoder(spec, zone)
+        self._quantity = _quantity_of(feed)
+        self.feed, self.decode = feed, open_decoder(spec, zone, only=self._quantity)
         self.last_problem: str | None = None  # Why messages have brought nothing, since one did.
         self._meter = feed if isinstance(feed, Meter) else None
-        self._quantity = _quantity_of(feed)
         self._per_unit = spec.kind.sent_as.factor(spec.unit)
         self._clocks = _Clocks(feed.step_s, spec.format)
         self._sources: dict[Source, bool] = {}  # Whether each counts.

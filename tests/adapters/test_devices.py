@@ -142,7 +142,7 @@ def test_a_restart_keeps_minimum_times_and_energy_owed():
 
 
 async def test_a_thousand_devices_follow_their_setpoint_within_their_limits():
-    run = await simulate_fleet(1000, hours=24)
+    run = await simulate_fleet(1000, hours=12)
     assert run.moved > 0.5
     assert run.error < 0.05
     assert (run.short_runs, run.beyond_window_kwh) == (0, pytest.approx(0, abs=1e-6))

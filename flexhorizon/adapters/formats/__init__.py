@@ -6,7 +6,7 @@ from datetime import tzinfo
 from flexhorizon.adapters.formats.default import decode_default
 from flexhorizon.adapters.formats.entsoe import decode_entsoe
 from flexhorizon.adapters.formats.intervals import TABLES, MappedIntervals, operators_table
-from flexhorizon.adapters.formats.meaning import Decoder
+from flexhorizon.adapters.formats.meaning import Decoder, Quantity
 from flexhorizon.adapters.formats.meter_formats import RULES, operators_rule
 from flexhorizon.adapters.formats.readings import MappedReadings
 from flexhorizon.adapters.formats.relayed_prices import RelayedPrices
@@ -30,7 +30,7 @@ _COMPANIONS: dict[Format, tuple[str, tuple[str, ...]]] = {
 }
 
 
-def open_decoder(spec: DecodingSpec, site_zone: tzinfo) -> Decoder:
+def open_decoder(spec: DecodingSpec, site_zone: tzinfo, only: Quantity | None = None) -> Decoder:
     zone = zone_named(spec.timezone) if spec.timezone else site_zone
     match spec.format:
         case Format.DEFAULT:
@@ -46,7 +46,7 @@ def open_decoder(spec: DecodingSpec, site_zone: tzinfo) -> Decoder:
         case name if name in TABLES:
             return MappedIntervals(TABLES[name], spec, zone)
         case name if name in RULES:
-            return MappedReadings(RULES[name], zone)
+            return MappedReadings(RULES[name], zone, only)
     if spec.has_intervals:
         return MappedIntervals(operators_table(spec), spec, zone)
     return MappedReadings((operators_rule(spec),), zone)

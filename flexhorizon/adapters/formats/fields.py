@@ -10,10 +10,11 @@ from datetime import datetime, tzinfo
 from functools import lru_cache
 from typing import Any
 
-from flexhorizon.adapters.mqtt.decoding import excerpt, instant, number
+from flexhorizon.adapters.mqtt.decoding import LATEST, excerpt, number
 from flexhorizon.errors import InputError
 
 CLOCK_SET_SINCE = 978_307_200  # 2001. A clock that was never set counts from 1970 or 2000.
+_LONGEST_TIME = 80
 _LARGEST_EPOCH_S = 1e11  # The year 5138 in seconds, and 1973 in milliseconds.
 
 
@@ -79,24 +80,28 @@ def moment(value: Any, zone: tzinfo, now: float) -> float | None:
     if value is None:
         return None
     if isinstance(value, str) and not value.replace(".", "", 1).isdecimal():
-        seconds = _written_moment(value, zone, now)
+        # In the hour that autumn repeats, the nearer of the two is meant.
+        early, late = _written_moments(value[:_LONGEST_TIME], zone)
+        seconds = early if abs(early - now) <= abs(late - now) else late
     else:
         seconds = number(value)
         for _ in range(3):
             seconds /= 1000 if seconds > _LARGEST_EPOCH_S else 1
-    return instant(seconds) if seconds >= CLOCK_SET_SINCE else None
+    if seconds > LATEST:
+        raise InputError(f"{excerpt(value)} is no plausible time")
+    return seconds if seconds >= CLOCK_SET_SINCE else None
 
 
-def _written_moment(text: str, zone: tzinfo, now: float) -> float:
+@lru_cache(maxsize=4096)  # Many meters report in the same second.
+def _written_moments(text: str, zone: tzinfo) -> tuple[float, float]:
     try:
         stamp = datetime.fromisoformat(text.removesuffix(" UTC") + "Z" * text.endswith(" UTC"))
         if stamp.tzinfo:
-            return stamp.timestamp()
-        # In the hour that autumn repeats, the nearer of the two is meant.
+            return (seconds := stamp.timestamp()), seconds
         early, late = (stamp.replace(tzinfo=zone, fold=fold).timestamp() for fold in (0, 1))
     except (ValueError, OverflowError):
         raise InputError(f'{excerpt(text)} is no time like "2026-01-05T13:00:00Z"') from None
-    return early if abs(early - now) <= abs(late - now) else late
+    return early, late
 
 
 def text_of(payload: bytes) -> str:

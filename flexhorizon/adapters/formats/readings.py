@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import tzinfo
 from functools import cached_property, lru_cache
 from typing import Any
@@ -24,7 +24,7 @@ class Rule:
     """How to read the messages on the topics that fit a pattern.
 
     The pattern's groups `meter` (with `part`), `device` and `whole` name the source where the
-    topic itself does not. Each quantity is a field and its unit; a unit with a minus turns the sign.
+    The groups `meter` (with `part`), `device` and `whole` name the source where the
     """
 
     topic: str
@@ -59,7 +59,11 @@ class Presence:
 class MappedReadings:
     """A decoder that applies the first rule that fits the topic."""
 
-    def __init__(self, rules: tuple[Rule | Presence, ...], zone: tzinfo) -> None:
+    def __init__(
+        self, rules: tuple[Rule | Presence, ...], zone: tzinfo, only: Quantity | None = None
+    ) -> None:
+        """With `only`, the other quantities are not read, which saves time on every message."""
+        rules = tuple(_narrowed(rule, only) if only else rule for rule in rules)
         self._rules, self._zone = [(re.compile(rule.topic), rule) for rule in rules], zone
         self._route = lru_cache(MOST_TOPICS)(self._find_rule)
         self._stale: set[str] = set()
@@ -75,6 +79,9 @@ class MappedReadings:
         if self._stale and source.device in self._stale:
             return Nothing("the device is offline, so the value is stale")
         content = parse_json(payload)
+        is_single = not (rule.rows or rule.meter or isinstance(content, list))
+        if is_single and (single := self._sample(rule, source, content, content, now)):
+            return [single]
         samples = [
             sample
             for name, item in _items(rule, content)
@@ -125,6 +132,12 @@ class MappedReadings:
         if (written := find_time(item)) is None and item is not content:
             written = find_time(content)
         return Sample(source, moment(written, self._zone, now), values)
+
+
+def _narrowed(rule: Rule | Presence, only: Quantity) -> Rule | Presence:
+    if isinstance(rule, Presence) or only not in rule.quantities:
+        return rule
+    return replace(rule, quantities={only: rule.quantities[only]})
 
 
 def _items(rule: Rule, content: Any) -> list[tuple[Any, Any]]:

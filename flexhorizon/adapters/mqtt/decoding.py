@@ -8,7 +8,7 @@ from typing import Any
 from flexhorizon.errors import InputError
 
 LARGEST_PAYLOAD = 4 * 2**20
-_EARLIEST, _LATEST = (datetime(year, 1, 1, tzinfo=UTC).timestamp() for year in (1971, 2200))
+EARLIEST, LATEST = (datetime(year, 1, 1, tzinfo=UTC).timestamp() for year in (1971, 2200))
 
 
 def check_size(payload: bytes) -> None:
@@ -45,8 +45,8 @@ def instant(value: Any, zone: tzinfo | None = None) -> float:
             raise InputError(f"{excerpt(value)} needs a Z or an offset")
     else:
         seconds = number(value)
-        seconds /= 1000 if seconds > _LATEST else 1
-    if not _EARLIEST <= seconds <= _LATEST:
+        seconds /= 1000 if seconds > LATEST else 1
+    if not EARLIEST <= seconds <= LATEST:
         raise InputError(f"{excerpt(value)} is no plausible time")
     return seconds
 
