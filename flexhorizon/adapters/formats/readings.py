@@ -24,7 +24,7 @@ class Rule:
     """How to read the messages on the topics that fit a pattern.
 
     The pattern's groups `meter` (with `part`), `device` and `whole` name the source where the
-    The groups `meter` (with `part`), `device` and `whole` name the source where the
+    topic does not. Each quantity is a field and its unit; a minus before that turns the sign.
     """
 
     topic: str
