@@ -1,5 +1,31 @@
 """The commands for job problems."""
 
+import time
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
+from flexhorizon.cli.options import Json
+from flexhorizon.errors import InputError
+
+LONGEST_LIMIT_S = 7 * 86400
+
 commands = typer.Typer()
+
+
+@commands.command()
+def schedule(
+    problem: Annotated[Path, typer.Argument(metavar="PROBLEM.json", show_default=False)],
+    time_limit: Annotated[
+        float, typer.Option(metavar="S", help="Seconds until the best schedule so far is returned.")
+    ] = 30.0,
+    as_json: Json = False,
+) -> None:
+    """Schedule jobs for the lowest peak or cost."""
+    if not 0 < time_limit <= LONGEST_LIMIT_S:
+        raise InputError(f"--time-limit: must be above 0 and at most {LONGEST_LIMIT_S} seconds")
+    deadline = time.monotonic() + time_limit  # The imports count too.
+    from flexhorizon.cli.schedule import schedule_jobs
+
+    schedule_jobs(problem, deadline, as_json)

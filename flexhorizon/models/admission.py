@@ -1,75 +1,194 @@
-"""Which new jobs fit. A job that was promised, or load that is due, never gives way to one."""
+"""Which new and changed jobs fit. A promise, or load that is due, never gives way to one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from flexhorizon.models.case import Case
-from flexhorizon.models.jobs import Job, Workload
-from flexhorizon.models.milp import NoSolutionError
+from flexhorizon.models.jobs import Job
+from flexhorizon.models.milp import InfeasibleError, NoSolutionError
 from flexhorizon.models.plan import Dispatch
+from flexhorizon.models.plant.jobs import quick_runs
+from flexhorizon.models.scheduling.formulation import Choices
+from flexhorizon.models.scheduling.refusals import harm, is_flawless, why_impossible
+from flexhorizon.models.scheduling.windows import ConflictError
+from flexhorizon.models.timing import Stopwatch
 
-_TOLERANCE = 1e-3  # kW or kWh
+# The plan itself needs time too. New jobs not yet decided by then wait for the next cycle.
+PATIENCE_S = 3.0
+MOST_TIMEOUTS = 2
 
 
 def admit(case: Case, solve: Callable[[Case], Dispatch]) -> tuple[Case, dict[str, str]]:
-    """The case without the new jobs that do not fit, and the reason for each. First come first."""
-    accepted = [job for job in case.workload.jobs if job.run]
-    refusals = {
-        job.id: "no mode can run between its release and its deadline within the planning horizon"
-        for job in case.workload.jobs
-        if not job.options(case.horizon)
-    }
-    accepted = [job for job in accepted if job.id not in refusals]
-    new = [job for job in case.workload.jobs if not job.run and job.id not in refusals]
-    before = solve(replace(case, workload=Workload(tuple(accepted)))) if new else None
+    """The case with the jobs and changes that fit, and the reason for each that does not.
 
-    def try_together(jobs: list[Job], before: Dispatch) -> None:
-        """Take all of them if they fit; otherwise halve, so that a crowd costs few solves."""
-        trial = replace(case, workload=Workload((*accepted, *jobs)))
+    A job whose change is refused stays as it was.
+    """
+    if not case.workload:
+        return case, {}
+    admission = _Admission(case, solve)
+    admission.decide()
+    return admission.case_with(()), admission.refusals
+
+
+class _Admission:
+    def __init__(self, case: Case, solve: Callable[[Case], Dispatch]) -> None:
+        self._case, self._solve = case, solve
+        self._accepted = {job.id: job for job in case.workload.jobs if job.run}
+        self._plan: Dispatch | None = None  # Of the accepted jobs.
+        self._timeouts = 0
+        self.refusals: dict[str, str] = {}
+
+    def decide(self) -> None:
+        workload = self._case.workload
+        waiting = [*workload.changes, *(job for job in workload.jobs if not job.run)]
+        displaced = self._check_promises(must_solve=bool(waiting))
+        for group in _groups(displaced):
+            self._try(group)
+        groups = self._take_easy_ones(_groups(waiting))
+        if len(groups) > 1 and not self._conflict([job for group in groups for job in group]):
+            return
+        watch = Stopwatch(PATIENCE_S)
+        changed = {job.id for job in workload.changes}
+        for turn, group in enumerate(groups):
+            if not turn or (watch.left_s > 0 and self._timeouts < MOST_TIMEOUTS):
+                self._try(group)
+            elif changed & {job.id for job in group}:  # With its old run, it would seem granted.
+                busy = "there was no time to weigh it; submit it again"
+                self.refusals |= {job.id: busy for job in group if job.id in changed}
+
+    def case_with(self, jobs: Iterable[Job], *, trial: bool = False) -> Case:
+        together = self._accepted | {job.id: job for job in jobs}
+        workload = replace(
+            self._case.workload,
+            jobs=tuple(together.values()),
+            changes=(),
+            hints=self._plan.runs if self._plan else {},
+            trial=trial,
+        )
+        return replace(self._case, workload=workload)
+
+    def _check_promises(self, *, must_solve: bool) -> list[Job]:
+        """The accepted jobs that have to be admitted anew: a late device can upset them."""
+        promised, case = list(self._accepted.values()), self.case_with((), trial=True)
         try:
-            conflict = _conflict(trial, jobs[0], before, solve(trial))
-        except NoSolutionError as error:
-            conflict = f"no schedule with it was found in the time allowed ({error})"
-        if not conflict:
-            accepted.extend(jobs)
-        elif len(jobs) == 1:
-            refusals[jobs[0].id] = conflict
-        else:
-            try_together(jobs[: len(jobs) // 2], before)
-            try_together(jobs[len(jobs) // 2 :], before)
+            Choices.of(case.workload, case.horizon)
+            if must_solve or any(map(_is_entangled, promised)):
+                self._plan = self._quick_plan(case) or self._solve(case)
+            return []
+        except (ConflictError, InfeasibleError):
+            self._accepted = {job.id: job for job in promised if job.pinned and job.runs_once}
+            self._plan = self._solve(self.case_with((), trial=True))
+            displaced = (job for job in promised if job.id not in self._accepted)
+            return sorted(displaced, key=lambda job: not job.pinned)
 
-    if before:
-        try_together(new, before)
-    return replace(case, workload=Workload(tuple(accepted))), refusals
+    def _take_easy_ones(self, groups: list[list[Job]]) -> list[list[Job]]:
+        """Accept at one stroke those that fit with nothing moved. Returns the others."""
+        sound = {job.id: job for group in groups for job in group}
+        while True:
+            easy = self._closed(groups, set(sound))
+            case = self.case_with(easy, trial=True)
+            if len(easy) < 2:
+                return groups
+            try:
+                placed = quick_runs(case, Choices.of(case.workload, case.horizon))
+            except ConflictError as conflict:
+                if not sound.pop(conflict.job_id, None):
+                    return groups
+                continue
+            if not (unplaced := {job.id for job in easy if job.runs_once} - placed.keys()):
+                break
+            sound = {name: job for name, job in sound.items() if name not in unplaced}
+        if self._conflict(easy):
+            return groups
+        taken = {job.id for job in easy}
+        return [group for group in groups if group[0].id not in taken]
+
+    def _closed(self, groups: list[list[Job]], names: set[str]) -> list[Job]:
+        """The whole groups among those names whose predecessors are all there."""
+        jobs: list[Job] = []
+        known = self._known()
+        for group in groups:
+            own = {job.id for job in group}
+            needed = {link.job for job in group for link in job.after} - own
+            if own <= names and needed <= known:
+                jobs += group
+                known |= own
+        return jobs
+
+    def _try(self, group: list[Job]) -> None:
+        if conflict := self._conflict(group):
+            self.refusals |= dict.fromkeys((job.id for job in group), conflict)
+
+    def _conflict(self, jobs: Sequence[Job]) -> str | None:
+        """Accept the jobs if they fit together, or say what stands in the first one's way."""
+        known = self._known() | {job.id for job in jobs}
+        for missing in (link.job for job in jobs for link in job.after if link.job not in known):
+            if missing in self.refusals:
+                return f"its predecessor {missing} was rejected"
+            return f'unknown predecessor "{missing}"'
+        case = self.case_with(jobs, trial=True)
+        try:
+            plan = self._quick_plan(case) or self._solve(case)
+        except ConflictError as conflict:
+            return conflict.cause if conflict.job_id == jobs[0].id else str(conflict)
+        except InfeasibleError:
+            return why_impossible(case, jobs[0])
+        except NoSolutionError:
+            self._timeouts += 1
+            return "no schedule with it was found in the time allowed"
+        self._timeouts += plan.status != "optimal"
+        assert self._plan
+        if damage := harm(case, jobs[0], self._plan, plan):
+            return damage
+        self._accepted |= {job.id: job for job in jobs}
+        self._plan = plan
+        return None
+
+    def _quick_plan(self, case: Case) -> Dispatch | None:
+        """A flawless plan in which every batch is where one pass puts it, if there is one."""
+        runs = quick_runs(case, Choices.of(case.workload, case.horizon))
+        batches = [job for job in case.workload.jobs if job.runs_once]
+        if not batches or any(job.id not in runs for job in batches):
+            return None
+        jobs = (
+            replace(job, run=runs[job.id], pinned=1) if job.runs_once else job
+            for job in case.workload.jobs
+        )
+        try:
+            plan = self._solve(replace(case, workload=replace(case.workload, jobs=tuple(jobs))))
+        except (ConflictError, NoSolutionError):
+            return None
+        return plan if is_flawless(case, plan) else None
+
+    def _known(self) -> set[str]:
+        return {*self._accepted, *(job.id for job in self._case.workload.finished)}
 
 
-def _conflict(case: Case, job: Job, before: Dispatch, after: Dispatch) -> str | None:
-    hours = case.horizon.hours
-    if (after.overload_kw - before.overload_kw) @ hours > _TOLERANCE:
-        return _describe_overload(case, job, after)
-    missing_kwh = {
-        name: float((unserved_kw - before.unserved_kw[name]) @ hours)
-        for name, unserved_kw in after.unserved_kw.items()
-    }
-    if (total_kwh := sum(missing_kwh.values())) > _TOLERANCE:
-        names = ", ".join(name for name, kwh in missing_kwh.items() if kwh > 0)
-        return f"the grid limit would leave {total_kwh:.4g} kWh of {names} unserved"
-    return None
+def _is_entangled(job: Job) -> bool:
+    """Whether hard rules can leave it without a run. The grid's limits are soft."""
+    return bool(job.after) or job.max_runs > 1 or any(mode.uses for mode in job.modes)
 
 
-def _describe_overload(case: Case, job: Job, trial: Dispatch) -> str:
-    if trial.runs[job.id].power_kw >= 0:
-        limit = f"import limit of {case.grid.import_limit_kw:g} kW"
-    else:
-        limit = f"export limit of {case.grid.export_limit_kw:g} kW"
-    overloaded = trial.overload_kw > _TOLERANCE
-    rivals = [
-        name
-        for name, run in trial.runs.items()
-        if name != job.id and np.any(run.mean_kw(case.horizon)[overloaded])
-    ]
-    beside = f", beside {', '.join(rivals[:5])}" if rivals else ""
-    excess = f"{trial.overload_kw.max():.4g} kW"
-    return f"every start exceeds the grid's {limit} (at best by {excess}{beside})"
+def _groups(jobs: list[Job]) -> list[list[Job]]:
+    """The jobs in their order, but after their predecessors, and those in a cycle together."""
+    index = {job.id: i for i, job in enumerate(jobs)}
+    pairs = [(i, index[k.job]) for i, job in enumerate(jobs) for k in job.after if k.job in index]
+    later, earlier = np.array(pairs, dtype=int).reshape(-1, 2).T
+    graph = coo_array((np.ones(later.size), (later, earlier)), shape=(len(jobs), len(jobs)))
+    labels = connected_components(graph, connection="strong")[1]
+    # A job's turn is its own place in the queue, or just after its last predecessor's.
+    turn = np.arange(len(jobs), dtype=float)
+    for _ in range(2 * len(jobs)):
+        before = turn.copy()
+        apart = labels[later] != labels[earlier]
+        np.maximum.at(turn, later, before[earlier] + apart / len(jobs))
+        if np.array_equal(before, turn):
+            break
+    groups: dict[int, list[Job]] = {}
+    for i in turn.argsort(kind="stable"):
+        groups.setdefault(labels[i], []).append(jobs[i])
+    return list(groups.values())

@@ -2,8 +2,9 @@
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Literal, Protocol, TypeAlias
 
 import highspy
 import numpy as np
@@ -39,9 +40,18 @@ class Solution:
     bound: float  # On the sum of all accounts.
     status: Literal["optimal", "feasible"]
     gap: float
+    duals: Floats = field(default_factory=lambda: np.empty(0))  # By row, of a linear program.
 
     def __getitem__(self, columns: Columns) -> Floats:
         return self.values[columns]
+
+
+class Watcher(Protocol):
+    """Hears of a MILP's progress while it is being solved."""
+
+    def found(self, values: Floats) -> None: ...
+
+    def bounded(self, bound: float) -> None: ...
 
 
 class Problem:
@@ -109,11 +119,32 @@ class Problem:
         """Offer values for integer columns. The solver completes them to a first solution."""
         self._suggestions.append((columns, _block(values, columns.size)))
 
-    def solve(self, limits: Limits, *, relaxed: bool = False) -> Solution:
-        """Solve the problem, or with `relaxed` the linear program without its integrality."""
+    def withdraw_suggestions(self) -> None:
+        self._suggestions.clear()
+
+    def solve(
+        self,
+        limits: Limits,
+        *,
+        relaxed: bool = False,
+        held: Iterable[tuple[Columns, ArrayLike]] = (),
+        watcher: Watcher | None = None,
+        interior: bool = False,
+    ) -> Solution:
+        """Solve the problem, or with `relaxed` the linear program without its integrality.
+
+        `held` fixes columns at values for this solve alone. `interior` selects the interior-point
+        method, which is the faster one on large degenerate programs.
+        """
         lower, upper, integer = (np.concatenate(part) for part in zip(*self._columns, strict=True))
+        for columns, value in held:
+            lower[columns] = upper[columns] = value
         is_mip = bool(integer.any()) and not relaxed
         highs = _configured_highs(limits)
+        if interior:
+            highs.setOptionValue("mip_lp_solver" if is_mip else "solver", "ipm")
+        if watcher:
+            self._report_to(watcher, highs)
         self._pass_to(highs, lower, upper, integer if is_mip else np.zeros_like(integer))
         if is_mip and self._suggestions:
             columns, start = (np.concatenate(part) for part in zip(*self._suggestions, strict=True))
@@ -135,6 +166,15 @@ class Problem:
             bound=(info.mip_dual_bound if is_mip else lp_bound) * self._cost_unit,
             status="optimal" if optimal else "feasible",
             gap=min(1.0, info.mip_gap) if is_mip else float(not optimal),
+            duals=np.array([] if is_mip else highs.getSolution().row_dual) * self._cost_unit,
+        )
+
+    def _report_to(self, watcher: Watcher, highs: highspy.Highs) -> None:
+        highs.cbMipImprovingSolution.subscribe(
+            lambda event: watcher.found(np.array(event.data_out.mip_solution))
+        )
+        highs.cbMipInterrupt.subscribe(
+            lambda event: watcher.bounded(event.data_out.mip_dual_bound * self._cost_unit)
         )
 
     def _pass_to(self, highs: highspy.Highs, lower: Floats, upper: Floats, integer: Floats) -> None:

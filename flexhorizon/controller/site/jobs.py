@@ -1,7 +1,16 @@
 """The `jobs` block."""
 
-from flexhorizon.controller.site.fields import Block
+from typing import Annotated
+
+from pydantic import Field
+
+from flexhorizon.controller.site.fields import Block, Name
+from flexhorizon.controller.site.quantities import LARGEST
 
 
 class JobsSpec(Block):
     """What holds for all of a site's jobs."""
+
+    limits: dict[Name, Annotated[float, Field(ge=0, le=LARGEST)]] = Field(
+        default_factory=dict, description="How much of each resource jobs may use at one time."
+    )

@@ -1,7 +1,6 @@
-"""Jobs, with one binary for each mode and start (Barth et al., 3 to 8 and 16)."""
+"""Jobs on the grid connection: the formulation of `scheduling`, priced by the plant."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,71 +8,103 @@ from flexhorizon.models.arrays import Floats
 from flexhorizon.models.case import GRID, Case
 from flexhorizon.models.horizon import DAY_S, HOUR_S
 from flexhorizon.models.jobs import Job, Run
-from flexhorizon.models.milp import Columns, Solution
+from flexhorizon.models.milp import Solution
 from flexhorizon.models.plan import Account
 from flexhorizon.models.plant.formulation import Formulation
 from flexhorizon.models.plant.grid import Connection
+from flexhorizon.models.scheduling.batches import Batches
+from flexhorizon.models.scheduling.first_fit import earliest_runs, first_fit, highest_kw
+from flexhorizon.models.scheduling.formulation import Choices, add_to, add_workload
+from flexhorizon.models.scheduling.pausing import Pausing
 
 # A job that has been told its start moves only to gain this many ties, 0.1% of its typical cost.
 MOVING_TIES = 10
-
-
-@dataclass(frozen=True)
-class Choice:
-    options: list[Run]
-    chosen: Columns
-
-    def run(self, solution: Solution) -> Run:
-        return self.options[int(solution[self.chosen].argmax())]
+# What undone work costs, in shortfall prices. A promise outranks a category's load, but not the
+# grid's limit. A job that takes what is left gives way to all of them.
+BROKEN_PROMISE, BEST_EFFORT = 10.0, 0.5
 
 
 def add_jobs(
     model: Formulation, connection: Connection, case: Case, *, unmoved: bool
 ) -> Callable[[Solution], dict[str, Run]]:
     """Add all jobs, and return what reads their runs. `unmoved` ones start as early as they can."""
-    choices = {
-        job.id: _add_job(
-            model, connection, job, job.options(case.horizon)[: 1 if unmoved else None]
-        )
-        for job in case.workload.jobs
-    }
-    return lambda solution: {name: choice.run(solution) for name, choice in choices.items()}
+    if not case.workload:
+        return lambda _: {}
+    choices = Choices.of(case.workload, case.horizon)
+    if unmoved:
+        runs = earliest_runs(choices)
+        load_kw = sum(run.mean_kw(case.horizon) for run in runs.values())
+        model.draw(GRID, model.per_step(lower=load_kw, upper=load_kw))
+        return lambda _: runs
+
+    columns = add_workload(model, choices)
+    mean_kw = columns.mean_kw
+    add_to(model, model.balances[GRID], mean_kw, -1.0)
+    # A run that covers part of a step needs its whole power then, not only its mean.
+    for limit, direction in ((connection.import_limit, 1), (connection.export_limit, -1)):
+        if limit is not None:
+            add_to(model, limit, columns.hidden_kw(direction))
+    if case.workload.trial:  # With their energy refunded, the first runs that fit are the best.
+        refund = -(case.grid.price_per_kwh * case.horizon.hours)[mean_kw.steps] * mean_kw.amounts
+        model.add_cost(Account.PREFERENCE, mean_kw.columns, refund)
+    tie_per_kwh = 0.0 if case.workload.trial else model.tie_per_kwh
+    for block in columns.blocks.values():
+        if isinstance(block, Batches):
+            _prefer_planned_then_early(model, block, tie_per_kwh)
+        elif isinstance(block, Pausing):
+            _prefer_planned_then_early_slots(model, block, tie_per_kwh)
+            _charge_for_undone_work(model, block)
+    if model.tie_per_kwh:
+        columns.suggest(model, quick_runs(case, choices))
+    return lambda solution: columns.read(solution.values)
+
+
+def quick_runs(case: Case, choices: Choices) -> dict[str, Run]:
+    """Runs for the jobs that fit beside the load that is due, as far as one pass finds them."""
+    room_kw = case.grid.import_limit_kw - case.load_kw(GRID, case.baselines_kw)
+    return first_fit(choices, room_kw, case.grid.price_per_kwh)
 
 
 def largest_job_load_kw(case: Case) -> float:
     """The most that all jobs together can draw or feed in."""
-    return sum(max(abs(mode.power_kw) for mode in job.modes) for job in case.workload.jobs)
+    return sum(job.largest_kw for job in case.workload.jobs)
 
 
 def unmoved_job_load_kw(case: Case) -> Floats:
     """The jobs' peak in each step if each starts as early as it can."""
-    runs = [job.options(case.horizon)[0] for job in case.workload.jobs]
-    peaks_kw = (max(run.power_kw, 0.0) * (run.mean_kw(case.horizon) > 0) for run in runs)
-    return sum(peaks_kw, start=case.horizon.constant(0.0))
+    runs = earliest_runs(Choices.of(case.workload, case.horizon)).values()
+    return sum((highest_kw(run, case.horizon) for run in runs), start=case.horizon.constant(0.0))
 
 
-def _add_job(model: Formulation, connection: Connection, job: Job, options: list[Run]) -> Choice:
-    chosen = model.add_binaries(len(options))
-    model.add_terms(model.add_rows(1, equals=1.0), chosen)
-
-    mean_kw = np.array([run.mean_kw(model.horizon) for run in options])
-    option, step = np.nonzero(mean_kw)
-    model.add_terms(model.balances[GRID][step], chosen[option], -mean_kw[option, step])
-    # A run that covers part of a step needs its whole power then, not only its mean.
-    hidden_kw = np.array([run.power_kw for run in options])[option] - mean_kw[option, step]
-    for limit, direction in ((connection.import_limit, 1), (connection.export_limit, -1)):
-        if limit is not None:
-            model.add_terms(limit[step], chosen[option], np.maximum(direction * hidden_kw, 0.0))
-
-    _prefer_planned_then_early(model, job, options, chosen)
-    return Choice(options, chosen)
-
-
-def _prefer_planned_then_early(
-    model: Formulation, job: Job, options: list[Run], chosen: Columns
-) -> None:
+def _prefer_planned_then_early(model: Formulation, block: Batches, tie_per_kwh: float) -> None:
+    job, options = block.job, block.options
     energy_kwh = max(abs(mode.power_kw) * mode.duration_s / HOUR_S for mode in job.modes)
-    days_late = np.array([run.start - options[0].start for run in options]) / DAY_S
-    moved = np.array([job.run not in (None, run) for run in options])
-    ties = days_late + MOVING_TIES * moved
-    model.add_cost(Account.PREFERENCE, chosen, ties * model.tie_per_kwh * max(energy_kwh, 1.0))
+    ties = (options.start - options.start.min()) / DAY_S
+    if job.run:
+        ties += MOVING_TIES * ~options.matching(job.run.stints)
+    model.add_cost(Account.PREFERENCE, block.chosen, ties * tie_per_kwh * max(energy_kwh, 1.0))
+
+
+def _prefer_planned_then_early_slots(
+    model: Formulation, block: Pausing, tie_per_kwh: float
+) -> None:
+    job, edges = block.job, block.slots.edges
+    ties = (edges[:-1] - edges[0]) / DAY_S
+    if job.run:
+        ties += MOVING_TIES * (block.covered_by(job.run) == 0)
+    for shares in block.shares:
+        energy_kwh = _weight_kw(job) * np.diff(edges) / HOUR_S
+        model.add_cost(Account.PREFERENCE, shares, ties * tie_per_kwh * energy_kwh)
+
+
+def _charge_for_undone_work(model: Formulation, block: Pausing) -> None:
+    per_s = model.valuation.shortfall_per_kwh * _weight_kw(block.job) / HOUR_S
+    if block.job.best_effort:
+        model.add_cost(Account.SHORTFALL, block.short_s, BEST_EFFORT * per_s)
+    else:
+        model.add_cost(Account.BREACH, block.short_s, BROKEN_PROMISE * per_s)
+
+
+def _weight_kw(job: Job) -> float:
+    """Even a job that draws nothing is meant to run."""
+    return job.largest_kw or 1.0

@@ -1,0 +1,73 @@
+"""What is remembered of one job, and how time alone moves it on."""
+
+from dataclasses import dataclass, replace
+from enum import StrEnum
+
+from flexhorizon.controller import words
+from flexhorizon.models.horizon import HOUR_S
+from flexhorizon.models.jobs import Job
+
+FULL_S = 0.1  # Less work than this is not worth switching on for.
+
+
+class JobState(StrEnum):
+    PENDING = "pending"  # Awaiting the next cycle. Never published.
+    ACCEPTED = "accepted"
+    REJECTED = "rejected"
+    RUNNING = "running"
+    DONE = "done"
+    CANCELLED = "cancelled"
+
+
+@dataclass(frozen=True)
+class Entry:
+    job: Job
+    state: JobState
+    reason: str | None = None
+    change: Job | None = None  # Asked for, and awaiting the next cycle.
+    leaves_early: bool = False  # Its deadline was brought forward, so it takes what it can get.
+    starts_reported: int = 0
+    ends_reported: int = 0
+
+    @property
+    def is_open(self) -> bool:
+        return self.state in (JobState.PENDING, JobState.ACCEPTED, JobState.RUNNING)
+
+    def revised(self, job: Job) -> "Entry":
+        """With news that makes a plan now being solved out of date for this job."""
+        return replace(self, job=replace(job, revision=self.job.revision + 1))
+
+    def at(self, now: float) -> "Entry":
+        """Unless its device says otherwise, a job is taken to do as planned."""
+        job, run = self.job, self.job.run
+        if not (self.is_open and run):
+            return self
+        if job.pauses and (work_left_s(job, now) < FULL_S or now >= job.deadline):
+            return self.closed(now)
+        if not job.pauses and now >= (run.end if run.stints else job.deadline):
+            return replace(self, state=JobState.DONE, change=None)
+        begun = bool(run.stints) and now >= run.stints[0].start
+        entry = replace(self, state=JobState.RUNNING if begun else JobState.ACCEPTED)
+        if self.change and not job.pauses and begun:
+            return replace(entry, change=None, reason="not changed: it has already started")
+        return entry
+
+    def closed(self, now: float) -> "Entry":
+        """A job that can pause has come to its end, complete or not."""
+        job = self.job
+        assert job.run
+        left_s, past = work_left_s(job, now), job.run.until(now)
+        run = replace(past, short_s=left_s * (left_s >= FULL_S))
+        if past.stints:
+            run = replace(run, start=past.stints[0].start, end=past.stints[-1].end)
+        short_kwh = run.short_s * abs(run.power_kw) / HOUR_S
+        short = words.energy(short_kwh) if short_kwh else words.duration(run.short_s)
+        reason = f"it ended {short} short" if run.short_s else None
+        entry = self.revised(replace(job, run=run))
+        return replace(entry, state=JobState.DONE, reason=reason, change=None)
+
+
+def work_left_s(job: Job, now: float) -> float:
+    """Of a job that can pause and has a run, as time at full power."""
+    assert job.run
+    return max(job.modes[job.run.mode].duration_s - job.run.until(now).work_s - job.credit_s, 0.0)

@@ -1,0 +1,17 @@
+"""Job scheduling (L. Barth et al.): one time-indexed formulation, and a search beside it.
+
+    windows      how early and late each job can be, given its links
+    options      every start, mode, length and ramp that a batch can have
+    formulation  the MILP's columns and rows, from `batches`, `pausing` and `links`
+    first_fit    a quick schedule to start from
+    refusals     why a live job does not fit
+
+The live plant and problems in whole steps share those. The rest serves only the latter:
+
+    problem      such a problem, and a schedule for it
+    program      its MILP: the formulation with stores and an objective
+    bounds       bounds that need no solver
+    search       local search over a `landscape`, compiled in `kernel`
+    beam         beam search for the lowest peak of a `packing`, guided by `odds`
+    strategies   what each of two cores does with its time
+"""
