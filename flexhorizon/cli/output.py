@@ -1,17 +1,57 @@
-"""Readable summaries on standard output."""
+"""Results: as a summary or as JSON on standard output, and as files."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from flexhorizon.controller import words
-from flexhorizon.models.horizon import Horizon
+from flexhorizon.adapters.reports.charts import Chart
+from flexhorizon.adapters.reports.report import Report, write_csv, write_html
+
+
+@dataclass(frozen=True)
+class Output:
+    """Where a command's result should go."""
+
+    as_json: bool = False
+    html: Path | None = None
+    csv: Path | None = None
+
+    def deliver(
+        self,
+        document: str,
+        report: Report,
+        charts: Callable[[], Iterable[Chart]],
+        columns: Callable[[], Mapping[str, Any]],
+    ) -> None:
+        """Print first, so that a file that cannot be written does not cost the result."""
+        if self.as_json:
+            say(document)
+        else:
+            show_report(report)
+        if self.csv:
+            write_csv(self.csv, columns())
+        if self.html:
+            write_html(self.html, report, list(charts()))
 
 
 def say(text: str = "") -> None:
     print(text, flush=True)
+
+
+def show_report(report: Report) -> None:
+    say(f"{report.title}: {report.subtitle}")
+    width = max(map(len, report.figures), default=0)
+    for index, (name, value) in enumerate(report.figures.items()):
+        say(f"{'' if index else chr(10)}{name:<{width}}  {value}")
+    for table in report.tables:
+        show_table(table.headings, table.rows)
+    for note in report.notes:
+        say(f"\n{note}")
 
 
 def show_table(
@@ -27,17 +67,3 @@ def show_table(
         console.width = console.width if console.is_terminal else 200
         console.print()
         console.print(table)
-
-
-def money(amount: float, currency: str) -> str:
-    return f"{round(amount, 2) + 0.0:,.{0 if abs(amount) >= 10_000 else 2}f} {currency}"
-
-
-def saving(amount: float, baseline_cost: float, currency: str) -> str:
-    share = f" ({amount / abs(baseline_cost):.2%})" if abs(baseline_cost) > 0.005 else ""
-    return money(amount, currency) + share
-
-
-def describe_period(horizon: Horizon) -> str:
-    steps = f"{horizon.steps:,} steps of {words.duration(horizon.step_s)}"
-    return f"{words.utc(horizon.start)} to {words.utc(horizon.end)}, {steps}"

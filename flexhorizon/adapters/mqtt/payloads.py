@@ -6,7 +6,6 @@ from typing import Any
 from pydantic import BaseModel, Field
 
 from flexhorizon.adapters.documents import (
-    KWH_PER_MWH,
     EnvelopeDocument,
     PlanDocument,
     envelope_document,
@@ -40,6 +39,7 @@ class SignalStep(BaseModel):
 
 
 class SignalPayload(SignalStep, Stamped):
+    firm_until: str = Field(description="The schedule will not change before this.")
     schedule: list[SignalStep]
     schedule_until: str
 
@@ -47,10 +47,11 @@ class SignalPayload(SignalStep, Stamped):
 class SetpointStep(BaseModel):
     start: str
     power_kw: float
+    shift_kw: float | None = Field(None, description="A category's power less its baseline.")
+    curtailed_kw: float | None = Field(None, description="Load that it may drop for good.")
 
 
 class SetpointPayload(SetpointStep, Stamped):
-    baseline_kw: float | None = Field(None, description="A category's load without control.")
     schedule: list[SetpointStep] = Field(description="To follow if the controller goes quiet.")
     schedule_until: str
 
@@ -62,6 +63,8 @@ class EnvelopePayload(EnvelopeDocument, Stamped):
 
 class PlanPayload(PlanDocument, Stamped):
     price_estimated: list[bool]
+    baseline_low_kw: dict[str, list[float]] = Field(description="With high, an 80% band.")
+    baseline_high_kw: dict[str, list[float]]
 
 
 def encode(payload: BaseModel) -> bytes:
@@ -89,16 +92,18 @@ def bulletin_payloads(site: Site, bulletin: Bulletin) -> Iterator[tuple[str, Bas
         steps = [dict(zip(keys, row, strict=True)) for row in rows]
         return stamp | steps[0] | {"schedule": steps, "schedule_until": words.utc(case.horizon.end)}
 
-    for name, signal in bulletin.plan.signals.items() if bulletin.snapshot.has_prices else ():
+    for name, firm_until in bulletin.firm_until.items():
         columns = {"penalty": plan.signals[name]}
-        if tariff := site.demands[name].tariff:
-            columns["price_per_mwh"] = numbers(tariff.price_per_kwh(signal.penalties) * KWH_PER_MWH)
-        yield topic("signal", name), SignalPayload(**scheduled(**columns))
-    for name, power_kw in plan.power_kw.items():
+        if name in plan.bills:
+            columns["price_per_mwh"] = plan.bills[name].price_per_mwh
+        yield (
+            topic("signal", name),
+            SignalPayload(**scheduled(**columns), firm_until=words.utc(firm_until)),
+        )
+    for name in plan.power_kw:
         if name not in site.demands:
-            baseline_kw = plan.baseline_kw[name][0] if name in site.categories else None
-            setpoint = SetpointPayload(**scheduled(power_kw=power_kw), baseline_kw=baseline_kw)
-            yield topic("setpoint", name), setpoint
+            columns = {key: numbers(values) for key, values in bulletin.orders(name).items()}
+            yield topic("setpoint", name), SetpointPayload(**scheduled(**columns))
     edges = step_edges(case.horizon.step_starts[0], case.horizon.end, site.step_s)
     for category in case.categories:
         limits = envelope(category.scheduled_kw, category.max_load_kw, category.window_h, edges)
@@ -106,4 +111,14 @@ def bulletin_payloads(site: Site, bulletin: Bulletin) -> Iterator[tuple[str, Bas
         content = stamp | present | dict(envelope_document(limits))
         yield topic("envelope", category.name), EnvelopePayload(**content)
     estimated = bulletin.snapshot.price_estimated.tolist()
-    yield topic("plan"), PlanPayload(**stamp, **dict(plan), price_estimated=estimated)
+    bands = bulletin.snapshot.bands_kw()
+    yield (
+        topic("plan"),
+        PlanPayload(
+            **stamp,
+            **dict(plan),
+            price_estimated=estimated,
+            baseline_low_kw={name: numbers(low) for name, (low, _) in bands.items()},
+            baseline_high_kw={name: numbers(high) for name, (_, high) in bands.items()},
+        ),
+    )
