@@ -1,14 +1,23 @@
 """Which parts of a job go together, in a problem file and in a live submission alike."""
 
 from collections.abc import Iterator
+from typing import TypeAlias
 
-from flexhorizon.controller.site.fields import Place, fault_at
+from pydantic_core import PydanticCustomError
+
 from flexhorizon.models.jobs import Job
 
 MOST_MODES = 100
 MOST_RUNS = 1000
 MOST_PHASES = 48  # Each takes a bit of an integer.
 LONGEST_ID = 128
+
+Place: TypeAlias = tuple[str | int, ...]
+
+
+def fault_at(place: Place, cause: str) -> PydanticCustomError:
+    """As for a site file, whose modules would take most of a second from a short time limit."""
+    return PydanticCustomError("fault", "{cause}", {"cause": cause, "place": place})
 
 
 def check_job(job: Job) -> None:

@@ -4,12 +4,12 @@ import math
 
 from pydantic import BaseModel, Field
 
-from flexhorizon.adapters.documents import numbers
 from flexhorizon.adapters.workers.race import Standing
+from flexhorizon.models.arrays import Floats
 from flexhorizon.models.horizon import Horizon
 from flexhorizon.models.jobs import Job, Run
+from flexhorizon.models.scheduling.judging import levels_of, load_of
 from flexhorizon.models.scheduling.problem import JobProblem
-from flexhorizon.models.verification.schedules import levels_of, load_of
 
 
 class StintDocument(BaseModel):
@@ -65,10 +65,10 @@ def schedule_document(problem: JobProblem, standing: Standing) -> ScheduleDocume
         bound=bound,
         gap=(objective - bound) / (max(abs(objective), abs(bound)) or 1.0),
         jobs=[_job_document(job, schedule.runs[job.id]) for job in problem.workload.jobs],
-        load=numbers(load_of(problem, schedule)),
+        load=_numbers(load_of(problem, schedule)),
         stores={
             name: StoreDocument(
-                power=numbers(power), level=numbers(levels_of(problem.stores[name], power))
+                power=_numbers(power), level=_numbers(levels_of(problem.stores[name], power))
             )
             for name, power in schedule.store_power.items()
         },
@@ -79,6 +79,10 @@ _REASONS = {
     "infeasible": "no schedule keeps {rules}",
     "unknown": "no schedule was found in the time allowed, though there may be one",
 }
+
+
+def _numbers(values: Floats) -> list[float]:
+    return list((values.round(9) + 0.0).tolist())
 
 
 def _shared_rules(problem: JobProblem) -> str:
@@ -97,5 +101,5 @@ def _job_document(job: Job, run: Run) -> JobDocument:
             StintDocument(start=round(s.start), end=round(s.end), mode=s.mode) for s in run.stints
         ]
     if job.pauses:
-        document.power = numbers(run.mean_kw(Horizon(start, 1, end - start)))
+        document.power = _numbers(run.mean_kw(Horizon(start, 1, end - start)))
     return document

@@ -1,10 +1,11 @@
 """flexhorizon schedule"""
 
+from asyncio.subprocess import Process
 from pathlib import Path
 
 from flexhorizon.adapters.files.job_problem import load_problem
 from flexhorizon.adapters.schedule_document import ScheduleDocument, schedule_document
-from flexhorizon.adapters.workers.race import solve
+from flexhorizon.adapters.workers.race import race
 from flexhorizon.cli.output import say, show_table
 from flexhorizon.errors import InputError, NoAnswerError
 from flexhorizon.models.scheduling.problem import JobProblem
@@ -12,10 +13,10 @@ from flexhorizon.models.scheduling.problem import JobProblem
 MOST_ROWS = 200
 
 
-def schedule_jobs(path: Path, deadline: float, as_json: bool) -> None:
+async def schedule_jobs(path: Path, racers: list[Process], deadline: float, as_json: bool) -> None:
     problem = load_problem(path)
     try:
-        document = schedule_document(problem, solve(problem, deadline))
+        document = schedule_document(problem, await race(problem, racers, deadline))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     if as_json:

@@ -26,6 +26,14 @@ def schedule(
     if not 0 < time_limit <= LONGEST_LIMIT_S:
         raise InputError(f"--time-limit: must be above 0 and at most {LONGEST_LIMIT_S} seconds")
     deadline = time.monotonic() + time_limit  # The imports count too.
-    from flexhorizon.cli.schedule import schedule_jobs
+    import asyncio
 
-    schedule_jobs(problem, deadline, as_json)
+    from flexhorizon.adapters.workers.racers import racers
+
+    async def solve() -> None:
+        async with racers() as processes:  # They import their modules while this one does.
+            from flexhorizon.cli.schedule import schedule_jobs
+
+            await schedule_jobs(problem, processes, deadline, as_json)
+
+    asyncio.run(solve())

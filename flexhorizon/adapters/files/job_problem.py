@@ -1,8 +1,11 @@
-"""Job problems in whole steps, from JSON. Every fault raises InputError."""
+"""Job problems in whole steps, from JSON. Every fault raises InputError.
+
+What puts a fault into words is imported only then: the time limit is already running.
+"""
 
 import json
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +14,7 @@ from pydantic import ValidationError
 
 from flexhorizon.adapters.files.job_schema import JobEntry, ProblemEntry
 from flexhorizon.adapters.files.text import read_text
-from flexhorizon.adapters.validation import dotted, faults
-from flexhorizon.controller.site.fields import Place
-from flexhorizon.controller.site.site import suggestion
+from flexhorizon.adapters.job_rules import Place
 from flexhorizon.errors import InputError
 from flexhorizon.models.arrays import Floats
 from flexhorizon.models.jobs import Job, Workload
@@ -46,6 +47,8 @@ def parse_problem(document: Any) -> JobProblem:
     try:
         entry = ProblemEntry.model_validate(document)
     except ValidationError as error:
+        from flexhorizon.adapters.validation import faults
+
         place, cause = faults(error, ProblemEntry)[0]
         raise InputError(f"{_place(document, place)}: {cause}".removeprefix(": ")) from None
     jobs = tuple(job.to_job() for job in entry.jobs)
@@ -79,11 +82,19 @@ def parse_problem(document: Any) -> JobProblem:
 
 def _place(document: Any, place: Place) -> str:
     """A place, with a job named by its id where it has one."""
+    from flexhorizon.adapters.validation import dotted
+
     if len(place) > 1 and place[0] == "jobs" and isinstance(place[1], int):
         job = document["jobs"][place[1]]
         if isinstance(job, dict) and isinstance(job.get("id"), str):
             return f"job {job['id'][:128]}: {dotted(place[2:])}".removesuffix(": ")
     return dotted(place)
+
+
+def _suggestion(word: str, choices: Iterable[str]) -> str:
+    from flexhorizon.controller.site.site import suggestion
+
+    return suggestion(word, choices)
 
 
 def _series(key: str, values: list[float] | None, entry: ProblemEntry, steps: int) -> Floats:
@@ -128,7 +139,7 @@ def _link_faults(jobs: tuple[Job, ...]) -> Iterator[str]:
     for job in jobs:
         for link in job.after:
             if link.job not in known:
-                hint = suggestion(link.job, known.keys() - {job.id})
+                hint = _suggestion(link.job, known.keys() - {job.id})
                 yield f'job {job.id}: unknown predecessor "{link.job}"{hint}'
                 return
             if not known[link.job].min_runs:
@@ -138,4 +149,4 @@ def _link_faults(jobs: tuple[Job, ...]) -> Iterator[str]:
 def _target_faults(entry: ProblemEntry, jobs: tuple[Job, ...]) -> Iterator[str]:
     made = {product for job in jobs for mode in job.modes for product in mode.makes}
     for product in entry.targets.keys() - made:
-        yield f'targets.{product}: no mode makes "{product}"{suggestion(product, made)}'
+        yield f'targets.{product}: no mode makes "{product}"{_suggestion(product, made)}'

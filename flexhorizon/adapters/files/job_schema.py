@@ -3,13 +3,18 @@
 import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from flexhorizon.adapters import job_rules
-from flexhorizon.controller.site.fields import Block, fault_at
-from flexhorizon.controller.site.quantities import LARGEST
+from flexhorizon.adapters.job_rules import fault_at
 from flexhorizon.models.jobs import Job, Link, Mode, Phase
 from flexhorizon.models.scheduling.problem import Objective, Storage
+
+LARGEST = 10**9
+
+
+class _Entry(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
 def _whole(value: Any) -> Any:
@@ -23,7 +28,7 @@ Offset = Annotated[int, Field(strict=True, ge=-LARGEST, le=LARGEST), BeforeValid
 Steps = Annotated[int, Field(strict=True, ge=0, le=LARGEST), BeforeValidator(_whole)]
 
 
-class ModeEntry(Block):
+class ModeEntry(_Entry):
     duration: Steps | None = None
     power: Number | None = None
     profile: list[Number] | None = Field(None, min_length=1)
@@ -48,7 +53,7 @@ class ModeEntry(Block):
         return Mode(self.duration or 0, self.power or 0.0, (), self.uses, self.makes)
 
 
-class LinkEntry(Block):
+class LinkEntry(_Entry):
     job: str
     lag: Offset = 0
     origin: Literal["end", "start"] = Field("end", alias="from")
@@ -61,7 +66,7 @@ class LinkEntry(Block):
         return Link(self.job, self.lag, self.origin == "start", self.drain, self.drain_cap, gaps)
 
 
-class RunsEntry(Block):
+class RunsEntry(_Entry):
     """How often a job runs. A bare number is both bounds."""
 
     min: int = Field(1, strict=True, ge=0, le=job_rules.MOST_RUNS)
@@ -73,7 +78,7 @@ class RunsEntry(Block):
         return {"min": value, "max": value} if isinstance(value, int) else value
 
 
-class JobEntry(Block):
+class JobEntry(_Entry):
     id: str = Field(min_length=1, max_length=job_rules.LONGEST_ID)
     release: Steps = 0
     deadline: Steps
@@ -132,7 +137,7 @@ class JobEntry(Block):
         )
 
 
-class StoreEntry(Block):
+class StoreEntry(_Entry):
     capacity: Amount
     level: Amount = 0.0
     charge_limit: Amount = LARGEST
@@ -150,7 +155,7 @@ class StoreEntry(Block):
         return Storage(**self.model_dump())
 
 
-class ProblemEntry(Block):
+class ProblemEntry(_Entry):
     objective: Objective
     jobs: list[JobEntry]
     price: list[Number] | None = None

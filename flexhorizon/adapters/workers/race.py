@@ -6,25 +6,23 @@ They are killed at the deadline, so it holds whatever HiGHS or the compiler is d
 import asyncio
 import logging
 import math
-import os
 import pickle
-import sys
 import time
-from contextlib import suppress
+from asyncio.subprocess import Process
 from dataclasses import dataclass
 from typing import Literal
 
 from flexhorizon.adapters.workers.worker import HEADER_BYTES, frame
 from flexhorizon.errors import InputError
-from flexhorizon.models.scheduling.bounds import crude_bound
+from flexhorizon.models.scheduling.extremes import crude_bound, hasty_schedule
+from flexhorizon.models.scheduling.judging import objective_of, schedule_faults
 from flexhorizon.models.scheduling.problem import JobProblem, Schedule
 from flexhorizon.models.scheduling.windows import ConflictError, ContradictionError, windows_of
-from flexhorizon.models.verification.schedules import objective_of, schedule_faults
 
-STRATEGIES = ("improve", "prove")
 # A schedule this near the bound is optimal, within the solver's own tolerances.
 RELATIVE_GAP, ABSOLUTE_GAP = 2e-6, 2e-6
 HANDOVER_S, HANDOVER_PER_JOB_S = 0.15, 2e-4  # To pass on and verify a last schedule.
+GRACE_S = 0.5  # Past the deadline, for a first schedule.
 
 log = logging.getLogger(__name__)
 
@@ -44,72 +42,57 @@ class Standing:
         return "optimal" if self.objective - self.bound <= tolerance else "feasible"
 
 
-def solve(problem: JobProblem, deadline: float) -> Standing:
+async def race(problem: JobProblem, racers: list[Process], deadline: float) -> Standing:
     """The best that is known by `deadline`, on the monotonic clock. Raises InputError."""
     try:
-        windows_of(problem.workload, problem.horizon)
+        windows = windows_of(problem.workload, problem.horizon)
     except ContradictionError as conflict:
         raise InputError(str(conflict)) from None
     except ConflictError as conflict:
         return Standing(math.inf, reason=str(conflict))
-    return asyncio.run(_Race(problem, deadline).run())
+    is_whole = all(job.runs_once for job in problem.workload.jobs)
+    first = hasty_schedule(problem, windows) if is_whole else None
+    return await _Race(problem, racers, deadline).run(first)
 
 
 class _Race:
-    def __init__(self, problem: JobProblem, deadline: float) -> None:
-        self._problem, self._deadline = problem, deadline
+    def __init__(self, problem: JobProblem, racers: list[Process], deadline: float) -> None:
+        self._problem, self._racers, self._deadline = problem, racers, deadline
         self._standing = Standing(crude_bound(problem))
-        self._racers: list[asyncio.subprocess.Process] = []
 
-    async def run(self) -> Standing:
-        following: list[asyncio.Task[None]] = []
+    async def run(self, first: Schedule | None) -> Standing:
+        handover_s = HANDOVER_S + HANDOVER_PER_JOB_S * len(self._problem.workload.jobs)
+        self._deadline -= handover_s  # Printing the answer takes as long again.
+        self._tell((self._problem, max(self._deadline - handover_s, time.monotonic() + GRACE_S)))
+        self._announce(None)
+        if first:
+            self._weigh(first)
+        waiting = {asyncio.create_task(self._follow(racer)) for racer in self._racers}
         try:
-            for strategy in STRATEGIES:
-                following.append(asyncio.create_task(self._follow(await self._start(strategy))))
-            waiting = set(following)
-            while waiting and not self._is_settled and (left_s := self._left_s) > 0:
+            while waiting and not self._is_over:
+                timeout_s = min(self._left_s, 0.05)
                 done, waiting = await asyncio.wait(
-                    waiting, timeout=left_s, return_when="FIRST_COMPLETED"
+                    waiting, timeout=timeout_s, return_when="FIRST_COMPLETED"
                 )
                 for task in done:
                     task.result()
         finally:
-            for task in following:
+            for task in waiting:
                 task.cancel()
-            await asyncio.gather(*following, return_exceptions=True)
-            for racer in self._racers:
-                with suppress(ProcessLookupError):
-                    racer.kill()
-            await asyncio.gather(*(racer.communicate() for racer in self._racers))
+            await asyncio.gather(*waiting, return_exceptions=True)
         return self._standing
 
     @property
     def _left_s(self) -> float:
-        return self._deadline - time.monotonic()
+        return self._deadline + GRACE_S * (not self._standing.schedule) - time.monotonic()
 
     @property
-    def _is_settled(self) -> bool:
-        return self._standing.status in ("optimal", "infeasible")
+    def _is_over(self) -> bool:
+        return self._left_s <= 0 or self._standing.status in ("optimal", "infeasible")
 
-    async def _start(self, strategy: str) -> asyncio.subprocess.Process:
-        one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-        racer = await asyncio.create_subprocess_exec(
-            *(sys.executable, "-P", "-m", "flexhorizon.adapters.workers.racer"),
-            stdin=asyncio.subprocess.PIPE,
-            stdout=asyncio.subprocess.PIPE,
-            env=os.environ | one_thread | {"PYTHONPATH": os.pathsep.join(sys.path)},
-            start_new_session=True,  # Ctrl-C is for this process, which then ends them.
-        )
-        self._racers.append(racer)
-        handover_s = HANDOVER_S + HANDOVER_PER_JOB_S * len(self._problem.workload.jobs)
-        assert racer.stdin
-        racer.stdin.write(frame((strategy, self._problem, self._deadline - handover_s)))
-        racer.stdin.write(frame((None, self._standing.bound)))
-        return racer
-
-    async def _follow(self, racer: asyncio.subprocess.Process) -> None:
+    async def _follow(self, racer: Process) -> None:
         assert racer.stdout
-        while not self._is_settled and self._left_s > 0:
+        while not self._is_over:
             try:
                 length = int.from_bytes(await racer.stdout.readexactly(HEADER_BYTES))
                 message = pickle.loads(await racer.stdout.readexactly(length))
@@ -139,7 +122,10 @@ class _Race:
         self._announce((schedule, objective))
 
     def _announce(self, best: tuple[Schedule, float] | None) -> None:
-        news = frame((best, self._standing.bound))
+        self._tell((best, self._standing.bound))
+
+    def _tell(self, message: object) -> None:
+        framed = frame(message)
         for racer in self._racers:
             if racer.stdin and not racer.stdin.is_closing():
-                racer.stdin.write(news)
+                racer.stdin.write(framed)

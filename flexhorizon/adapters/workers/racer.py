@@ -51,17 +51,17 @@ class _PipeExchange:
             self.send(bound)
 
 
-def main() -> None:
+def main(strategy: str) -> None:
     exchange = _PipeExchange(sys.stdin.buffer, os.fdopen(os.dup(1), "wb"))
     os.dup2(2, 1)  # Whatever a library prints must not land among the messages.
-    name, problem, deadline = exchange.receive()
+    problem, deadline = exchange.receive()
     threading.Thread(target=exchange.follow, daemon=True).start()
     try:
-        getattr(strategies, name)(problem, exchange, Stopwatch(deadline - time.monotonic()))
+        getattr(strategies, strategy)(problem, exchange, Stopwatch(deadline - time.monotonic()))
     except ConflictError as conflict:
         exchange.send((str(conflict), isinstance(conflict, OversizedError)))
     os._exit(0)  # The thread holds standard input, which an orderly end would wait for.
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

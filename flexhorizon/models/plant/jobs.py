@@ -45,7 +45,7 @@ def add_jobs(
         if limit is not None:
             add_to(model, limit, columns.hidden_kw(direction))
     if case.workload.trial:  # With their energy refunded, the first runs that fit are the best.
-        refund = -(case.grid.price_per_kwh * case.horizon.hours)[mean_kw.steps] * mean_kw.amounts
+        refund = -(case.grid.import_per_kwh * case.horizon.hours)[mean_kw.steps] * mean_kw.amounts
         model.add_cost(Account.PREFERENCE, mean_kw.columns, refund)
     tie_per_kwh = 0.0 if case.workload.trial else model.tie_per_kwh
     for block in columns.blocks.values():
@@ -62,7 +62,7 @@ def add_jobs(
 def quick_runs(case: Case, choices: Choices) -> dict[str, Run]:
     """Runs for the jobs that fit beside the load that is due, as far as one pass finds them."""
     room_kw = case.grid.import_limit_kw - case.load_kw(GRID, case.baselines_kw)
-    return first_fit(choices, room_kw, case.grid.price_per_kwh)
+    return first_fit(choices, room_kw, case.grid.import_per_kwh)
 
 
 def largest_job_load_kw(case: Case) -> float:

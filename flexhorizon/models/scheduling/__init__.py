@@ -5,12 +5,15 @@
     formulation  the MILP's columns and rows, from `batches`, `pausing` and `links`
     first_fit    a quick schedule to start from
     refusals     why a live job does not fit
+    faults       the independent check of any runs
 
 The live plant and problems in whole steps share those. The rest serves only the latter:
 
     problem      such a problem, and a schedule for it
     program      its MILP: the formulation with stores and an objective
-    bounds       bounds that need no solver
+    judging      a schedule's faults and its true objective
+    extremes     the range of its load, and a crude bound
+    bounds       a Lagrangian bound on its peak
     search       local search over a `landscape`, compiled in `kernel`
     beam         beam search for the lowest peak of a `packing`, guided by `odds`
     strategies   what each of two cores does with its time

@@ -141,7 +141,7 @@ class BeamSearch:
             for column in found:
                 column[: best.size] = column[best]
             count, worst = best.size, found.rank[width - 1] if best.size == width else worst
-        return Children(*(column[:count].copy() for column in found))
+        return Children._make(column[:count].copy() for column in found)
 
     def _retrace(self, trail: dict[int, tuple[Indices, Indices]]) -> Indices:
         starts, row = self._packing.first.copy(), 0

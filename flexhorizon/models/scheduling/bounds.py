@@ -1,4 +1,4 @@
-"""Lower bounds that need no solver, for when the MILP is too large or the time too short."""
+"""A bound on the peak that needs no solver, for when the MILP is too large for the time."""
 
 from collections.abc import Iterator
 
@@ -8,38 +8,10 @@ from scipy.sparse import csr_array
 from flexhorizon.models.arrays import Floats
 from flexhorizon.models.scheduling.blocks import joined
 from flexhorizon.models.scheduling.formulation import Choices
-from flexhorizon.models.scheduling.problem import JobProblem, Objective
-from flexhorizon.models.scheduling.program import (
-    least_energy,
-    may_peak_below_zero,
-    power_limits,
-    powers_of,
-)
+from flexhorizon.models.scheduling.problem import JobProblem
 
 _SMOOTHING = (0.1, 0.02, 0.004, 0.001)  # Of a typical job's priced load.
 _ITERATIONS = 250
-
-
-def crude_bound(problem: JobProblem) -> float:
-    """From the range of the load in each step, and from the energy that must be served."""
-    jobs, lowest, highest = (
-        problem.workload.jobs,
-        problem.base_load.copy(),
-        problem.base_load.copy(),
-    )
-    for job in jobs:
-        window = slice(max(int(job.release) - len(job.ramp), 0), int(job.deadline))
-        lowest[window] += min(*powers_of(job), 0.0)
-        highest[window] += max(*powers_of(job), 0.0)
-    for most_in, most_out in map(power_limits, problem.stores.values()):
-        lowest, highest = lowest - most_out, highest + most_in
-    if problem.objective is not Objective.PEAK:
-        load = np.where(problem.price > 0, lowest, highest)
-        return float(problem.price @ np.maximum(load - problem.supply, 0.0))
-    if may_peak_below_zero(problem):
-        return float(lowest.min())
-    mean = (problem.base_load.sum() + sum(map(least_energy, jobs))) / lowest.size
-    return max(float(lowest.max()), float(mean))
 
 
 def priced_peak_bounds(problem: JobProblem, choices: Choices) -> Iterator[float]:

@@ -61,7 +61,7 @@ class Links:
         # With round figures, no sum lies just above a whole number, and the margin can be wide.
         is_round = self._grain_s == 1 and np.allclose(thousandths, thousandths.round(), 0, 1e-9)
         margin = 5e-4 if is_round else 2 * DRAIN_TOLERANCE
-        row = self._problem.add_rows(1, lower=margin - 1, upper=DRAIN_TOLERANCE / 2)
+        row = self._problem.add_rows(1, lower=margin - 1, upper=0.0)
         self._problem.add_terms(row, block.chosen, -block.options.stretch_s / self._grain_s)
         for link in links:
             self._add_drain(row, link, self._gap(block, link))

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from flexhorizon.models.arrays import Floats
-from flexhorizon.models.jobs import Job
 from flexhorizon.models.milp import Columns, Problem, Rows
+from flexhorizon.models.scheduling.extremes import may_peak_below_zero, power_limits
 from flexhorizon.models.scheduling.formulation import Choices, add_to, add_workload
 from flexhorizon.models.scheduling.problem import JobProblem, Objective, Schedule, Storage
 
@@ -110,30 +110,3 @@ class Program(Problem):
         for most_in, most_out in map(power_limits, self._problem.stores.values()):
             lowest, highest = lowest - most_out, highest + most_in
         return lowest, highest
-
-
-def may_peak_below_zero(problem: JobProblem) -> bool:
-    """Only jobs that feed in at least as much energy as the others take can bring that about."""
-    if problem.counts_idle_steps or problem.objective is not Objective.PEAK:
-        return False
-    jobs = problem.workload.jobs
-    feeds_in = any(min(powers_of(job)) < 0 for job in jobs)
-    return feeds_in and sum(map(least_energy, jobs)) <= 0
-
-
-def powers_of(job: Job) -> list[float]:
-    working = [kw for mode in job.modes for kw in mode.profile_kw or [mode.power_kw]]
-    return [*working, *(phase.power_kw for phase in job.ramp)]
-
-
-def least_energy(job: Job) -> float:
-    if any(link.drain for link in job.after):
-        return min(*powers_of(job), 0.0) * (job.deadline - job.release + len(job.ramp))
-    each = min(mode.power_kw * mode.duration_s for mode in job.modes)
-    each += sum(min(phase.power_kw, 0.0) for phase in job.ramp)
-    return min(each * job.min_runs, each * job.max_runs)
-
-
-def power_limits(store: Storage) -> tuple[float, float]:
-    most_in = min(store.charge_limit, store.capacity / store.efficiency)
-    return most_in, min(store.discharge_limit, store.capacity)

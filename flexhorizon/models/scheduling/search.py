@@ -16,7 +16,7 @@ from flexhorizon.models.timing import Stopwatch
 TEMPERS = ((0.1, 1.0, 0.01), (0.05, 0.4, 0.002), (0.02, 1.0, 0.001), (0.1, 2.0, 0.05))
 WORK = 2_000_000  # Options weighed between two looks at the clock.
 TURN = 25  # Such spells before the next temper.
-FIRST_SQUEEZE, LAST_SQUEEZE = 4e-3, 2e-5  # Of the peak: how much lower the next one has to be.
+BOLDEST, USUAL, FINEST = 0.03, 3e-3, 2e-5  # Of the peak: how much lower the next one has to be.
 HOTTEST, COLDEST = 0.5, 1e-3  # The noise, when cost is annealed.
 
 
@@ -34,8 +34,8 @@ class Search:
         self._movable = np.flatnonzero(np.diff(land.first_option) > 1)
         self._since = np.minimum.reduceat(land.start, firsts).astype(int)
         self._until = np.maximum.reduceat(land.end, firsts).astype(int)
-        self._sweeps = max(WORK // (land.start.size + level.size + 50 * firsts.size), 1)
-        self._spells = self._failures = 0
+        self._sweeps = max(WORK // (land.start.size + level.size + 50 * firsts.size + 1000), 1)
+        self._spells, self._reach = 0, BOLDEST
         self.value, self._best, self._peak = math.inf, firsts.copy(), math.inf
         self._recount()
 
@@ -67,12 +67,11 @@ class Search:
         """Look for a schedule under a ceiling a little below the best peak."""
         self._spells += 1
         if self.value < math.inf:
-            squeeze = max(FIRST_SQUEEZE / 2 ** min(self._failures // TURN, 30), LAST_SQUEEZE)
-            self._cap(self.value - squeeze * max(abs(self.value), 1e-3))
+            self._cap(self.value - self._reach * max(abs(self.value), 1e-3))
         if self._descend(self._movers(), *TEMPERS[self._spells // TURN % len(TEMPERS)]):
-            self._failures = max(self._failures - TURN // 2, 0)
-        else:
-            self._failures += 1
+            self._reach = min(self._reach * 1.5, BOLDEST)
+        else:  # A bold step is given up soon, a small one only after several tempers.
+            self._reach = max(self._reach * (0.8 if self._reach > USUAL else 0.98), FINEST)
 
     def _anneal(self, share_left: float) -> None:
         problem = self._problem
@@ -94,7 +93,7 @@ class Search:
     def _movers(self) -> Indices:
         """Mostly, only the jobs that can reach a step where the load has lately been too high."""
         strain = self._state.row_weight[: self._steps] * self._land.scale[0] - 1
-        if not self._failures or self._spells % 5 == 0 or self._limits.size > self._steps:
+        if self._reach > USUAL or self._spells % 5 == 0 or self._limits.size > self._steps:
             return self._movable
         hot = np.append(0, np.cumsum(strain >= 0.1 * strain.max()))
         return np.compress((hot[self._until] > hot[self._since])[self._movable], self._movable)

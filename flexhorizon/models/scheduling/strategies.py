@@ -15,12 +15,13 @@ from flexhorizon.models.arrays import Floats
 from flexhorizon.models.jobs import Stint
 from flexhorizon.models.milp import InfeasibleError, Limits, NoSolutionError
 from flexhorizon.models.scheduling.bounds import priced_peak_bounds
+from flexhorizon.models.scheduling.extremes import may_peak_below_zero
 from flexhorizon.models.scheduling.first_fit import first_fit
 from flexhorizon.models.scheduling.formulation import Choices
 from flexhorizon.models.scheduling.odds import odds_of
 from flexhorizon.models.scheduling.packing import Packing
 from flexhorizon.models.scheduling.problem import JobProblem, Objective, Schedule
-from flexhorizon.models.scheduling.program import Program, may_peak_below_zero
+from flexhorizon.models.scheduling.program import Program
 from flexhorizon.models.timing import Stopwatch
 
 GAP = 1e-7

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from flexhorizon.models.arrays import Floats
+from flexhorizon.models.scheduling.faults import mean_load, workload_faults
 from flexhorizon.models.scheduling.problem import JobProblem, Objective, Schedule, Storage
-from flexhorizon.models.verification.jobs import mean_load, workload_faults
 
 SLACK = 1e-5
 
