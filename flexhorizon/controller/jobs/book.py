@@ -75,6 +75,10 @@ class JobBook:
                 self._cancel(occurrence, "its daily job was changed")
         for job in due.values():
             self.submit(job, now)
+        for follower in (r for r in self.recurring.values() if name in _followed(r.first)):
+            for job in follower.due(now, self._site.zone, self.recurring):
+                if job.id in self.entries and self.entries[job.id].state is JobState.PENDING:
+                    self._enter(job, now)  # It came first, so its links had no dates yet.
 
     def reject(self, job_id: str, reason: str, now: float) -> None:
         """Answer a submission that cannot be read. What was promised under its id stands."""

@@ -138,9 +138,10 @@ def _pausing_faults(job: Job, run: Run, now: float, live: bool) -> Iterator[str]
     for one, other in pairwise(run.stints):
         if other.start >= now and other.start - one.end < job.min_down_s - noise_s:
             yield "pauses for less than its minimum down time"
+    up_s = min(job.min_up_s, left_s) if live else job.min_up_s
     # Live, the last stint ends when the work is done or the time is up, however soon that is.
     for stint in run.stints[: -1 if live else None]:
-        if stint.end > now and stint.end - stint.start < min(job.min_up_s, left_s) - noise_s:
+        if stint.end > now and stint.end - stint.start < up_s - noise_s:
             yield "runs for less than its minimum up time"
 
 
@@ -178,6 +179,6 @@ def _limit_faults(
                 tally.update({max(stint.start, now): amount})
                 tally.update({max(stint.end, now): -amount})
     instants = sorted(changes)
-    in_use, fixed = (accumulate(tally[t] for t in instants) for tally in (changes, begun))
+    in_use, fixed = (accumulate([tally[t] for t in instants]) for tally in (changes, begun))
     if any(used > max(limit, held) + AMOUNT for used, held in zip(in_use, fixed, strict=True)):
         yield f"the limit on {resource} is exceeded"

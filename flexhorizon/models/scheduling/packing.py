@@ -104,11 +104,10 @@ class Packing:
         return csr_array((self.shapes[job[option], offset], cells), (job.size, self.steps))
 
     def certain_load(self, jobs: Indices, step: int) -> Floats:
-        """Jobs by the steps from this one: the least that each puts there if it starts later."""
+        """Jobs by the steps from this one: the least that each puts there, if it has yet to start."""
         certain = np.zeros((jobs.size, self.depth))
         for row, job in zip(certain, jobs, strict=True):
-            latest = self.last[job] - step
-            soonest = min(max(self.first[job] - step, 1), latest)
+            soonest, latest = max(self.first[job] - step, 0), self.last[job] - step
             if latest < self.depth:
                 shifts = np.arange(latest, self.depth) - np.arange(soonest, latest + 1)[:, None]
                 row[latest:] = self.shapes[job][shifts].min(axis=0)
