@@ -10,6 +10,7 @@ from flexhorizon.cli.options import Json
 from flexhorizon.errors import InputError
 
 LONGEST_LIMIT_S = 7 * 86400
+INTERPRETER_S = 0.7  # What Python takes to start and to end, on a busy machine.
 
 commands = typer.Typer()
 
@@ -25,7 +26,7 @@ def schedule(
     """Schedule jobs for the lowest peak or cost."""
     if not 0 < time_limit <= LONGEST_LIMIT_S:
         raise InputError(f"--time-limit: must be above 0 and at most {LONGEST_LIMIT_S} seconds")
-    deadline = time.monotonic() + time_limit  # The imports count too.
+    deadline = time.monotonic() + time_limit - min(time_limit / 20, INTERPRETER_S)
     import asyncio
 
     from flexhorizon.adapters.workers.racers import racers

@@ -99,7 +99,7 @@ class _Admission:
                 if not sound.pop(conflict.job_id, None):
                     return groups
                 continue
-            if not (unplaced := {job.id for job in easy if job.runs_once} - placed.keys()):
+            if not (unplaced := {job.id for job in easy if job.max_runs == 1} - placed.keys()):
                 break
             sound = {name: job for name, job in sound.items() if name not in unplaced}
         if self._conflict(easy):

@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,11 +15,13 @@ from flexhorizon.models.scheduling.options import (
     Options,
     Terms,
     drained_s,
+    options_of,
     overlaps,
     ramp_called_for,
     whole_grains_s,
 )
 from flexhorizon.models.scheduling.pausing import Slots
+from flexhorizon.models.scheduling.windows import ConflictError
 
 _ROUNDING = 1e-9
 
@@ -25,8 +29,9 @@ _ROUNDING = 1e-9
 def first_fit(choices: Choices, room_kw: Floats, price: Floats | None) -> dict[str, Run]:
     """Runs that keep every rule among themselves, for as many jobs as a single pass can place.
 
-    A job keeps the run it has where that is still allowed. Each other one that runs once takes its
-    cheapest option within `room_kw`; with no price, the one that adds least to the peak.
+    A job keeps the run it has where that is still allowed. Each other one takes its cheapest
+    run within `room_kw`; with no price, the one that adds least to the peak. Jobs that repeat are
+    left to the solver.
     """
     workload, board = choices.workload, _Board(choices, room_kw, price)
     planned = {job.id: run for job in workload.jobs if (run := workload.hints.get(job.id, job.run))}
@@ -35,7 +40,11 @@ def first_fit(choices: Choices, room_kw: Floats, price: Floats | None) -> dict[s
         if job.id in planned:
             board.keep(job, planned[job.id])
     for job in sorted(workload.jobs, key=lambda job: choices.windows[job.id].last_start):
-        if job.id not in board.runs and job.runs_once:
+        if job.id in board.runs or job.pinned:
+            continue
+        if job.pauses:
+            board.place_pausing(job)
+        elif job.runs_once:
             board.place(choices.options[job.id])
     return {job.id: board.runs[job.id] for job in workload.jobs if job.id in board.runs}
 
@@ -106,6 +115,31 @@ class _Board:
             cost = load.amounts * (self._price * np.diff(self._edges))[load.steps]
         costs = np.where(fits, np.bincount(load.columns, cost, len(options)), np.inf)
         self._book(options.job, options.job.run_of([options.stint(int(costs.argmin()))]))
+
+    def place_pausing(self, job: Job) -> None:
+        """Fill the cheapest slots. With any further rule, run without a pause."""
+        choices, (mode, *others) = self._choices, job.modes
+        rules = job.min_up_s or job.min_down_s or job.after or self._followers[job.id] or mode.uses
+        if rules or others or mode.power_kw <= 0:
+            whole = replace(job, least_share=None, min_down_s=0.0, run=None)
+            with suppress(ConflictError):
+                self.place(options_of(whole, choices.workload, choices.windows, choices.horizon))
+            return
+        slots = Slots.of(job, choices.windows[job.id], choices.horizon)
+        least, length_s = job.least_share or 0.0, np.diff(slots.edges)
+        shares = np.minimum((self._room_kw - self._load_kw)[slots.steps] / mode.power_kw, 1.0)
+        cost = (self._load_kw if self._price is None else self._price)[slots.steps]
+        left_s, pieces = slots.left_s(job, 0), []
+        for slot in cost.argsort(kind="stable").tolist():
+            if left_s > NEGLIGIBLE_S and shares[slot] >= max(least - _ROUNDING, _ROUNDING):
+                share = max(min(shares[slot], left_s / length_s[slot]), least)
+                pieces.append(Piece(*slots.edges[slot : slot + 2].tolist(), share * mode.power_kw))
+                left_s -= share * length_s[slot]
+        if pieces and left_s <= NEGLIGIBLE_S:
+            pieces.sort(key=lambda piece: piece.start)
+            stints = tuple(Stint(piece.start, piece.end) for piece in pieces)
+            span = pieces[0].start, pieces[-1].end
+            self._book(job, Run(*span, 0, mode.power_kw, stints, tuple(pieces)))
 
     def _book(self, job: Job, run: Run) -> None:
         self.runs[job.id] = run
