@@ -11,7 +11,7 @@ from flexhorizon.models.case import Case
 from flexhorizon.models.jobs import Job
 from flexhorizon.models.milp import InfeasibleError, NoSolutionError
 from flexhorizon.models.plan import Dispatch
-from flexhorizon.models.plant.jobs import quick_runs
+from flexhorizon.models.plant.jobs import cheaper_runs, quick_runs
 from flexhorizon.models.scheduling.formulation import Choices
 from flexhorizon.models.scheduling.refusals import harm, is_flawless, why_impossible
 from flexhorizon.models.scheduling.windows import ConflictError
@@ -31,6 +31,7 @@ def admit(case: Case, solve: Callable[[Case], Dispatch]) -> tuple[Case, dict[str
         return case, {}
     admission = _Admission(case, solve)
     admission.decide()
+    admission.find_a_good_start()
     return admission.case_with(()), admission.refusals
 
 
@@ -59,6 +60,13 @@ class _Admission:
             elif changed & {job.id for job in group}:  # With its old run, it would seem granted.
                 busy = "there was no time to weigh it; submit it again"
                 self.refusals |= {job.id: busy for job in group if job.id in changed}
+
+    def find_a_good_start(self) -> None:
+        """The plan that showed the jobs to fit paid no heed to their cost."""
+        case = self.case_with((), trial=True)
+        if runs := cheaper_runs(case):
+            hinted = replace(case, workload=replace(case.workload, hints=runs))
+            self._plan = self._quick_plan(hinted) or self._plan
 
     def case_with(self, jobs: Iterable[Job], *, trial: bool = False) -> Case:
         together = self._accepted | {job.id: job for job in jobs}
@@ -151,8 +159,7 @@ class _Admission:
     def _quick_plan(self, case: Case) -> Dispatch | None:
         """A flawless plan in which every batch is where one pass puts it, if there is one."""
         runs = quick_runs(case, Choices.of(case.workload, case.horizon))
-        batches = [job for job in case.workload.jobs if job.runs_once]
-        if not batches or any(job.id not in runs for job in batches):
+        if any(job.id not in runs for job in case.workload.jobs if job.max_runs == 1):
             return None
         jobs = (
             replace(job, run=runs[job.id], pinned=1) if job.runs_once else job

@@ -8,7 +8,7 @@ from flexhorizon.models.arrays import Floats
 from flexhorizon.models.case import GRID, Case
 from flexhorizon.models.horizon import DAY_S, HOUR_S
 from flexhorizon.models.jobs import Job, Run
-from flexhorizon.models.milp import Solution
+from flexhorizon.models.milp import Limits, NoSolutionError, Solution
 from flexhorizon.models.plan import Account
 from flexhorizon.models.plant.formulation import Formulation
 from flexhorizon.models.plant.grid import Connection
@@ -16,12 +16,16 @@ from flexhorizon.models.scheduling.batches import Batches
 from flexhorizon.models.scheduling.first_fit import earliest_runs, first_fit, highest_kw
 from flexhorizon.models.scheduling.formulation import Choices, add_to, add_workload
 from flexhorizon.models.scheduling.pausing import Pausing
+from flexhorizon.models.scheduling.rounding import rounded_runs
 
 # A job that has been told its start moves only to gain this many ties, 0.1% of its typical cost.
 MOVING_TIES = 10
 # What undone work costs, in shortfall prices. A promise outranks a category's load, but not the
 # grid's limit. A job that takes what is left gives way to all of them.
 BROKEN_PROMISE, BEST_EFFORT = 10.0, 0.5
+CROWD = 30  # With fewer jobs, HiGHS needs no good start.
+ROUNDING_S = 3.0
+WORTH_RESHUFFLING = 0.01  # Of the jobs' cost: a start that moves most of them must gain this.
 
 
 def add_jobs(
@@ -61,8 +65,27 @@ def add_jobs(
 
 def quick_runs(case: Case, choices: Choices) -> dict[str, Run]:
     """Runs for the jobs that fit beside the load that is due, as far as one pass finds them."""
-    room_kw = case.grid.import_limit_kw - case.load_kw(GRID, case.baselines_kw)
-    return first_fit(choices, room_kw, case.grid.import_per_kwh)
+    return first_fit(choices, _room_kw(case), case.grid.import_per_kwh)
+
+
+def cheaper_runs(case: Case) -> dict[str, Run] | None:
+    """Runs for a crowd of jobs that cost clearly less than the quick ones, if any are found."""
+    jobs, price = case.workload.jobs, case.grid.import_per_kwh
+    if len(jobs) < CROWD or np.isinf(case.grid.import_limit_kw):
+        return None
+    choices = Choices.of(case.workload, case.horizon)
+    try:
+        rounded = rounded_runs(choices, _room_kw(case), price, Limits(ROUNDING_S))
+    except NoSolutionError:
+        return None
+
+    def cost(runs: dict[str, Run]) -> float:
+        load_kw = sum(run.mean_kw(case.horizon) for run in runs.values())
+        return float(np.sum(load_kw * price * case.horizon.hours))
+
+    quick = cost(quick_runs(case, choices))
+    is_cheaper = cost(rounded) < quick - WORTH_RESHUFFLING * abs(quick)
+    return rounded if len(rounded) == len(jobs) and is_cheaper else None
 
 
 def largest_job_load_kw(case: Case) -> float:
@@ -74,6 +97,10 @@ def unmoved_job_load_kw(case: Case) -> Floats:
     """The jobs' peak in each step if each starts as early as it can."""
     runs = earliest_runs(Choices.of(case.workload, case.horizon)).values()
     return sum((highest_kw(run, case.horizon) for run in runs), start=case.horizon.constant(0.0))
+
+
+def _room_kw(case: Case) -> Floats:
+    return case.grid.import_limit_kw - case.load_kw(GRID, case.baselines_kw)
 
 
 def _prefer_planned_then_early(model: Formulation, block: Batches, tie_per_kwh: float) -> None:

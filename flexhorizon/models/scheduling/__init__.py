@@ -4,6 +4,7 @@
     options      every start, mode, length and ramp that a batch can have
     formulation  the MILP's columns and rows, from `batches`, `pausing` and `links`
     first_fit    a quick schedule to start from
+    rounding     a better one, from the linear relaxation
     refusals     why a live job does not fit
     faults       the independent check of any runs
 

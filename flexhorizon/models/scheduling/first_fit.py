@@ -133,7 +133,8 @@ class _Board:
         for slot in cost.argsort(kind="stable").tolist():
             if left_s > NEGLIGIBLE_S and shares[slot] >= max(least - _ROUNDING, _ROUNDING):
                 share = max(min(shares[slot], left_s / length_s[slot]), least)
-                pieces.append(Piece(*slots.edges[slot : slot + 2].tolist(), share * mode.power_kw))
+                start, end = slots.edges[slot : slot + 2].tolist()
+                pieces.append(Piece(start, end, share * mode.power_kw))
                 left_s -= share * length_s[slot]
         if pieces and left_s <= NEGLIGIBLE_S:
             pieces.sort(key=lambda piece: piece.start)
