@@ -45,7 +45,11 @@ class _Admission:
 
     def decide(self) -> None:
         workload = self._case.workload
-        waiting = [*workload.changes, *(job for job in workload.jobs if not job.run)]
+        self._set_aside_orphans()
+        changed = {job.id for job in workload.changes}
+        spoken_for = self._accepted.keys() | changed
+        new = (job for job in workload.jobs if job.id not in spoken_for)
+        waiting = [*workload.changes, *new]
         displaced = self._check_promises(must_solve=bool(waiting))
         for group in _groups(displaced):
             self._try(group)
@@ -53,7 +57,6 @@ class _Admission:
         if len(groups) > 1 and not self._conflict([job for group in groups for job in group]):
             return
         watch = Stopwatch(PATIENCE_S)
-        changed = {job.id for job in workload.changes}
         for turn, group in enumerate(groups):
             if not turn or (watch.left_s > 0 and self._timeouts < MOST_TIMEOUTS):
                 self._try(group)
@@ -69,15 +72,27 @@ class _Admission:
             self._plan = self._quick_plan(hinted) or self._plan
 
     def case_with(self, jobs: Iterable[Job], *, trial: bool = False) -> Case:
-        together = self._accepted | {job.id: job for job in jobs}
+        added, runs = {job.id: job for job in jobs}, self._plan.runs if self._plan else {}
         workload = replace(
             self._case.workload,
-            jobs=tuple(together.values()),
+            jobs=tuple((self._accepted | added).values()),
             changes=(),
-            hints=self._plan.runs if self._plan else {},
+            hints={name: run for name, run in runs.items() if name not in added},
             trial=trial,
         )
         return replace(self._case, workload=workload)
+
+    def _set_aside_orphans(self) -> None:
+        """A promise rests on those to its predecessors, and one of their ids may be in new use."""
+        while True:
+            known, jobs = self._known(), self._accepted.values()
+            orphans = [
+                j.id for j in jobs if not j.pinned and any(k.job not in known for k in j.after)
+            ]
+            if not orphans:
+                return
+            for name in orphans:
+                del self._accepted[name]
 
     def _check_promises(self, *, must_solve: bool) -> list[Job]:
         """The accepted jobs that have to be admitted anew: a late device can upset them."""
@@ -152,7 +167,9 @@ class _Admission:
         assert self._plan
         if damage := harm(case, jobs[0], self._plan, plan):
             return damage
-        self._accepted |= {job.id: job for job in jobs}
+        for job in jobs:
+            self._accepted[job.id] = job
+            self.refusals.pop(job.id, None)  # A change can save a job that no longer fitted.
         self._plan = plan
         return None
 

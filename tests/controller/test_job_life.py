@@ -2,6 +2,7 @@
 
 import random
 
+import pytest
 from pydantic import TypeAdapter
 
 from flexhorizon.adapters.workers.planners import InlinePlanner
@@ -77,6 +78,22 @@ async def test_an_overrun_that_leaves_a_follower_no_time_costs_only_that_followe
     await shop.plan()
     assert shop.told("dry")["reason"] == "it no longer fits: it cannot meet its deadline after wash"
     assert (shop.hours("wash"), shop.hours("other")) == ((0, 3.5), (3, 5))
+
+
+async def test_a_follower_whose_predecessors_id_is_used_again_in_vain_does_not_stop_the_plan():
+    shop = Workshop()
+    await shop.plan(batch("wash", 0, 2), batch("dry", 6, 12, after=[{"job": "wash"}]))
+    await shop.go_to(3)
+    await shop.plan(batch("wash", 3, 8, "1h", "11 kW"))
+    assert shop.told("dry")["reason"] == "it no longer fits: its predecessor wash was rejected"
+
+
+async def test_a_crowd_is_admitted_in_one_cycle_and_stays_under_the_limit():
+    shop = Workshop([10 + 7 * hour % 23 for hour in range(24)])
+    plan = await shop.plan([car(str(n), 24 - n % 9, "5 kWh") for n in range(40)])
+    assert {told["state"] for told in shop.board.values()} <= {"accepted", "running"}
+    assert (len(shop.board), sum(plan["import_kw"])) == (40, pytest.approx(200))
+    assert max(plan["import_kw"]) <= 10 + 1e-6
 
 
 async def test_an_early_end_is_final():

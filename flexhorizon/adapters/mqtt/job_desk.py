@@ -61,6 +61,8 @@ def job_payload(entry: Entry) -> JobPayload:
     payload.energy_kwh = round(planned_kwh + job.credit_s * run.power_kw / HOUR_S, 6)
     if job.pauses:
         payload.shortfall_kwh = round(run.short_s * abs(run.power_kw) / HOUR_S, 6)
+        if payload.shortfall_kwh and not payload.reason:
+            payload.reason = f"it will end {words.energy(payload.shortfall_kwh)} short"
     if run.stints:
         payload.start, payload.end = _time(run.stints[0].start), _time(run.stints[-1].end)
         payload.mode, payload.power_kw = run.mode, run.power_kw

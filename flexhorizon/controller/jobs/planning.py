@@ -42,7 +42,8 @@ def workload_of(entries: Mapping[str, Entry], site: Site, now: float) -> Workloa
         job = replace(job, best_effort=job.best_effort or entry.leaves_early)
         jobs.append(_pinned(job, soon if on_time else now, now, entries))
         if entry.change:
-            changes.append(_pinned(_carried_over(entry.change, job), now, now, entries))
+            change = _carried_over(entry.change, job)
+            changes.append(_pinned(change, now, now, entries) if change.pauses else change)
     followed = {link.job for job in (*jobs, *changes) for link in job.after}
     done = (entries[name] for name in sorted(followed) if name in entries)
     return Workload(

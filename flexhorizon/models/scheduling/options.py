@@ -14,6 +14,7 @@ from flexhorizon.models.jobs import NEGLIGIBLE_S, Job, Link, Stint, Workload
 from flexhorizon.models.scheduling.windows import ConflictError, OversizedError, Window
 
 MOST_OPTIONS = 200_000  # Of one job.
+MOST_CELLS, MOST_LIVE_CELLS = 50_000_000, 1_000_000  # Its options times their steps and parts.
 DRAIN_TOLERANCE = 1e-6  # In grains: a sum of drains this little above a whole number is that one.
 
 
@@ -106,11 +107,14 @@ def options_of(
     """Raises ConflictError if there are too few or too many."""
     rows = [np.array([(s.start, s.end, s.mode, s.ramped) for s in job.kept]).reshape(-1, 4)]
     if len(job.kept) < job.max_runs:
-        count = 0
+        count, cells = 0, 0.0
+        parts = len(job.ramp) + max(len(mode.profile_kw) for mode in job.modes)
         for block in _free_options(job, workload, windows, horizon):
             rows.append(block)
-            if (count := count + max(len(block), 1)) > MOST_OPTIONS:
-                cause = f"it has over {MOST_OPTIONS:,} ways to run; narrow its window or cap drain"
+            count += max(len(block), 1)
+            cells += (block[:, 1] - block[:, 0]).sum() / horizon.step_s + parts * len(block)
+            if count > MOST_OPTIONS or cells > (MOST_LIVE_CELLS if workload.live else MOST_CELLS):
+                cause = "it has too many ways to run; narrow its window, or cap its drain"
                 raise OversizedError(job.id, cause)
     start, end, mode, ramped = np.concatenate(rows).T
     if not start.size:
