@@ -1,33 +1,16 @@
-"""The jobs in a plan."""
+"""The jobs in a plan. The checks themselves also serve problems in whole steps."""
 
 from collections.abc import Iterator
-
-import numpy as np
 
 from flexhorizon.models.arrays import Floats
 from flexhorizon.models.case import Case
 from flexhorizon.models.plan import Dispatch
+from flexhorizon.models.scheduling.faults import mean_load, workload_faults
 
 
 def job_faults(case: Case, plan: Dispatch) -> Iterator[str]:
-    for job in case.workload.jobs:
-        run = plan.runs.get(job.id)
-        if not run:
-            yield f"job {job.id}: not scheduled"
-        elif job.pinned:
-            if run != job.run:
-                yield f"job {job.id}: moved after its start"
-        elif run.start < max(job.release, case.horizon.start) or run.end > job.deadline + 1e-3:
-            yield f"job {job.id}: outside its window"
-        else:
-            mode = job.modes[run.mode]
-            if abs(run.end - run.start - mode.duration_s) > 1e-3 or run.power_kw != mode.power_kw:
-                yield f"job {job.id}: not as its mode says"
+    return workload_faults(case.workload, plan.runs, case.horizon.start)
 
 
 def job_load_kw(case: Case, plan: Dispatch) -> Floats:
-    edges, total_kw = case.horizon.edges, np.zeros(case.horizon.steps)
-    for run in plan.runs.values():
-        seconds = np.minimum(edges[1:], run.end) - np.maximum(edges[:-1], run.start)
-        total_kw += run.power_kw * np.maximum(seconds, 0) / np.diff(edges)
-    return total_kw
+    return mean_load(plan.runs.values(), case.horizon.edges)
