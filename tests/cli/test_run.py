@@ -1,5 +1,6 @@
 """The real program, on the wall clock."""
 
+from tests.support.installation import Installation, feed
 import signal
 import time
 from itertools import pairwise
@@ -10,29 +11,6 @@ from flexhorizon.adapters.mqtt.broker import free_port
 from tests.support.brokers import Watcher, eventually, listens
 from tests.support.commands import get, metric, running, write_csv
 from tests.support.sites import DAY, HOUR, TOWN, intervals, job, with_feed
-
-EVERYTHING = (
-    with_feed(TOWN, "pumps: {kind: power, topic: meters/pumps, unit: kW}")
-    + "categories:\n  pumps: {meter: pumps, window: 2 h, max_load: 50 kW}\n"
-    + "stores:\n  tank: {capacity: 10 MWh}\n"
-)
-
-
-class Installation:
-    def __init__(self, folder, broker, text=EVERYTHING, cycle="1h"):
-        self.path, self.log, self.http = folder / "site.yaml", folder / "log", free_port()
-        self.path.write_text(f"{text}cycle: {cycle}\n{broker}\nhttp: {{port: {self.http}}}\n")
-
-    def run(self, *more):
-        return running(self.log, "run", self.path, *more)
-
-
-def feed(watcher, retain=False):
-    hour = time.time() // HOUR * HOUR
-    watcher.send("prices", intervals(hour, [80] * 4 + [10] * 2 + [60] * 18), retain)
-    watcher.send("meters/heat", 2.0, retain)
-    watcher.send("meters/pumps", 10, retain)
-    return hour
 
 
 def test_an_operator_gets_every_topic_health_checks_and_metrics(mosquitto, tmp_path):
@@ -64,7 +42,7 @@ def test_an_operator_gets_every_topic_health_checks_and_metrics(mosquitto, tmp_p
 
         with Watcher(mosquitto.port, "town") as latecomer:
             setpoints = {f"setpoint/{name}" for name in ("chp", "boiler", "tank", "pumps")}
-            topics = {"status", "plan", "signal/town", "envelope/pumps", "job/wash", *setpoints}
+            topics = {"status", "controller", "plan", "signal/town", "envelope/pumps", "job/wash", *setpoints}
             eventually(lambda: latecomer.retained == topics, "all retained topics")
 
         process.send_signal(signal.SIGTERM)

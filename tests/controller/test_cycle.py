@@ -119,16 +119,6 @@ async def test_unmet_demand_is_named_in_the_plan_and_the_status():
     assert (bench.controller.status.state, "town: shortfall" in bench.reasons) == ("degraded", True)
 
 
-async def test_a_failed_solve_is_reported():
-    class Broken:
-        async def plan(self, case, limits):
-            raise PlanningError("out of memory")
-
-    bench = town(planner=Broken())
-    await bench.cycle()
-    assert (bench.controller.status.state, "out of memory" in bench.reasons) == ("degraded", True)
-
-
 @pytest.mark.parametrize("day", ["2026-03-28T12:00", "2026-10-24T12:00"])
 async def test_no_step_is_lost_or_doubled_when_the_clocks_change(day):
     now = int(np.datetime64(day, "s").astype(int))

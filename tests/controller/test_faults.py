@@ -1,0 +1,96 @@
+from flexhorizon.adapters.workers.planners import warm_up
+from flexhorizon.adapters.workers.worker import share
+import time
+
+import pytest
+
+from flexhorizon.adapters.workers.planners import InlinePlanner, PoolPlanner
+from flexhorizon.adapters.workers.pool import LocalPool
+from flexhorizon.controller.ports import PlanningError
+from flexhorizon.controller.words import utc
+from flexhorizon.models.planner import make_plan
+from tests.support.installation import EVERYTHING
+from tests.support.sites import DAY, HOUR, MONDAY, Bench, intervals, job, readings
+
+
+class Flaky(InlinePlanner):
+    broken = False
+
+    async def plan(self, case, limits):
+        if self.broken:
+            raise PlanningError("the solver process died")
+        return await super().plan(case, limits)
+
+
+def site(planner):
+    bench = Bench(EVERYTHING, planner=planner)
+    bench.send("prices", intervals(MONDAY - DAY, ([80] * 4 + [10] * 4) * 12))
+    bench.send("meters/heat", readings(MONDAY - 2 * DAY, [2.0] * 49))
+    bench.send("meters/pumps", readings(MONDAY - 2 * DAY, [10] * 49))
+    return bench
+
+
+async def test_without_a_solver_the_previous_plan_runs_out_and_then_a_neutral_one_follows():
+    bench = site(planner := Flaky())
+    bench.submit(job("promised", MONDAY, MONDAY + 9 * HOUR))
+    plan = (await bench.cycle())["plan"]
+    planner.broken = True
+    bench.submit(job("new", MONDAY, MONDAY + 30 * HOUR))
+    for t in range(12):
+        out = await bench.cycle()
+        assert "died; using the rest of the previous plan" in bench.reasons
+        assert out["signal/town"]["penalty"] == plan["signals"]["town"][t]
+        assert out["plan"]["import_kw"][0] == pytest.approx(plan["import_kw"][t], abs=3)
+        bench.send("meters/heat", out["plan"]["power_kw"]["town"][0] / 1000)
+        bench.send("meters/pumps", out["setpoint/pumps"]["power_kw"])
+        bench.wait(HOUR)
+    out = await bench.cycle()
+    assert "using a neutral signal and merit-order dispatch" in bench.reasons
+    assert out["plan"]["power_kw"]["town"] == pytest.approx(out["plan"]["baseline_kw"]["town"])
+    assert (bench.controller.status.state, bench.entry("promised").state) == ("degraded", "done")
+    assert "job/new" not in bench.board
+    planner.broken = False
+    await bench.cycle()
+    assert (bench.controller.status.state, bench.board["job/new"]["state"]) == ("ok", "accepted")
+
+
+async def test_a_hold_overrides_the_previous_plan_in_a_fallback():
+    bench = site(planner := Flaky())
+    assert (await bench.cycle())["setpoint/chp"]["power_kw"] > 0
+    planner.broken = True
+    bench.send("flexhorizon/town/holds/submit", {"unit": "chp", "state": "off", "until": utc(MONDAY + DAY)})
+    out = await bench.cycle()
+    assert (out["setpoint/chp"]["power_kw"], out["plan"]["shortfalls"]) == (0, [])
+
+
+def plan_then_hang(case, limits, share):
+    make_plan(case, limits, lambda plan: (share(plan), time.sleep(600)))
+
+
+async def test_a_solver_that_hangs_leaves_the_best_plan_that_it_had_verified():
+    class Hanging(PoolPlanner):
+        async def plan(self, case, limits):
+            return await self.compute(plan_then_hang, case, limits, share, seconds=3)
+
+    async with LocalPool(1, warm_up) as pool:
+        bench = site(Hanging(pool))
+        plan = (await bench.cycle())["plan"]
+    assert "stopped after 3 s; using the best plan that it had verified" in bench.reasons
+    assert plan["cost"] < plan["baseline_cost"]
+
+
+@pytest.mark.parametrize("jump_s", [-30, -5 * HOUR, -400 * DAY, 5 * HOUR, 400 * DAY])
+async def test_after_a_clock_jump_plans_are_for_the_time_that_the_clock_shows(jump_s):
+    bench = site(InlinePlanner())
+    for _ in range(3):
+        before = (await bench.cycle())["plan"]
+        bench.wait(HOUR)
+    for wait_s in (jump_s - HOUR, -jump_s + 60):
+        bench.wait(wait_s)
+        bench.send("prices", intervals(bench.now // HOUR * HOUR, [50] * 24))
+        bench.send("meters/heat", 2.0)
+        bench.send("meters/pumps", 10)
+        after = (await bench.cycle())["plan"]
+        assert (after["issued_at"], after["cycle"] > before["cycle"]) == (utc(bench.now), True)
+        assert after["shortfalls"] == []
+        assert min(after["power_kw"]["town"]) > 0
