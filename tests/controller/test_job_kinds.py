@@ -161,6 +161,13 @@ async def test_runs_repeat_until_the_target_is_met_and_those_done_count():
     assert shop.runs("oven") == [(2, 3), (5, 6), (7, 8)]
 
 
+async def test_the_ramp_of_a_second_run_waits_for_the_first_to_end():
+    shop = Workshop([10, 10, 50, 90, 90, 90])
+    await shop.plan(batch("oven", 0, 6, "1h", runs=2, ramp=[{"duration": "1h", "power": "0 W"}]))
+    await shop.go_to(1)
+    assert shop.runs("oven") == [(1, 2), (3, 4)]
+
+
 @pytest.mark.parametrize(
     ("jobs", "reason"),
     [

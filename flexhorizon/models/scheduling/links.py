@@ -42,7 +42,7 @@ class Links:
     def _keep_order(self, origin: Moment, lag_s: float, start: Moment) -> None:
         """For every t: started by t implies that the origin was passed by t - lag.
 
-        These rows describe the convex hull of a link (Christofides et al., 1987). The paper's
+        These rows describe the convex hull of a link. The paper's
         single row between two weighted sums leaves a much weaker relaxation.
         """
         starts, origins = np.unique(start.times), np.unique(origin.times)

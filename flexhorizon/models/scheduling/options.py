@@ -140,10 +140,10 @@ def _free_options(
     job: Job, workload: Workload, windows: Mapping[str, Window], horizon: Horizon
 ) -> Iterator[Floats]:
     window = windows[job.id]
-    first = max([window.first_start, horizon.start, *(s.end + job.min_down_s for s in job.kept)])
+    free_from = max([horizon.start, *(stint.end + job.min_down_s for stint in job.kept)])
     last = window.last_start if job.runs_once else window.last_end
     for (index, mode), ramped in product(enumerate(job.modes), _ramps(job)):
-        earliest = max(first, horizon.start + job.lead_s(ramped))
+        earliest = max(window.first_start, free_from + job.lead_s(ramped))
         starts = _starts(job, mode.duration_s, earliest, last, workload, windows, horizon)
         least_s, most_s = _stretch_range_s(job, starts, windows, workload.grain_s)
         shortest_s = max(least_s.min(initial=0), -whole_grains_s(np.array(mode.duration_s), 1.0))
