@@ -10,7 +10,10 @@ from tests.support.faults import LATEST_S, FaultRun
 
 def main(count: int = 200, seed: int = 0) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        run, kinds = FaultRun(Path(folder), seed), list(FaultRun.KINDS) * (count // len(FaultRun.KINDS) + 1)
+        run, kinds = (
+            FaultRun(Path(folder), seed),
+            list(FaultRun.KINDS) * (count // len(FaultRun.KINDS) + 1),
+        )
         random.Random(seed).shuffle(kinds)
         try:
             run.go(kinds[:count])
@@ -18,7 +21,7 @@ def main(count: int = 200, seed: int = 0) -> None:
             print(dict(run.counts), (Path(folder) / "log").read_text()[-4000:], sep="\n")
             raise
     print(f"{run.counts.total()} faults: {dict(run.counts)}")
-    print(f"{len(run.accepted)} jobs accepted; longest pause {run.longest_pause_s:.1f} s of {LATEST_S} allowed")
+    print(f"{len(run.accepted)} jobs; longest pause {run.longest_pause_s:.1f} s of {LATEST_S}")
     print(*run.violations or ["no violation"], sep="\n")
     sys.exit(bool(run.violations))
 

@@ -20,7 +20,7 @@ import paho.mqtt.client as mqtt
 from benchmarks.common import timed
 from flexhorizon.adapters.clocks import VirtualClock
 from flexhorizon.adapters.files.site_file import parse_site
-from flexhorizon.adapters.mqtt.link import Address
+from flexhorizon.adapters.mqtt.address import Address
 from flexhorizon.adapters.service import Service
 from flexhorizon.adapters.workers.planners import InlinePlanner
 from flexhorizon.controller.cycle import Controller

@@ -4,7 +4,7 @@ import math
 from collections import Counter as Tally
 from collections.abc import Iterator
 
-from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
@@ -14,6 +14,7 @@ from flexhorizon.adapters.service import Service
 from flexhorizon.controller.cycle import Bulletin
 from flexhorizon.controller.feeds import MeterSum
 from flexhorizon.controller.jobs import JobState
+from flexhorizon.controller.memory import Memory
 from flexhorizon.controller.status import Cause, State
 from flexhorizon.models.envelopes import energy_limits
 
@@ -37,6 +38,13 @@ SCRAPED: dict[str, tuple[tuple[str, ...], str]] = {
     "category_commanded_kw": (("category",), "What the members were told to draw."),
     "category_delivered_kw": (("category",), "What the meter shows; while silent, the commands."),
     "jobs": (("state",), "Jobs in each state."),
+    "cycle_period_seconds": ((), "The longest time between two cycles, as configured."),
+    "estimated_saving": ((), "What moved load has saved so far, in the site's currency."),
+    "broker_dropped_total": ((), "Messages that Mosquitto dropped, for any of its clients."),
+    "response_strength_ratio": (("demand",), "The response seen, as a share of the model's."),
+    "response_capacity_hours": (("demand",), "The C in use, learned or configured."),
+    "bill_excess": (("demand",), "What customers have paid beyond the flat price."),
+    "plan_gap_ratio": ((), "How far the latest plan may be from the best."),
     "plan_age_seconds": ((), "Time since the latest plan was made."),
     "solver_status": (("status",), "1 for how the latest MILP ended."),
     "solver_gap_ratio": ((), "Relative gap of the latest MILP."),
@@ -62,10 +70,13 @@ Sample = tuple[str, tuple[str, ...], float]
 
 class Metrics(Collector):
     def __init__(self) -> None:
-        self.services: list[Service] = []
+        self.services: dict[str, Service] = {}
         self.registry = CollectorRegistry()
         self.registry.register(self)
         ProcessCollector(namespace=PREFIX, registry=self.registry)
+        self.refused_files = Gauge(
+            f"{PREFIX}_site_files_refused", "Site files that are wrong.", registry=self.registry
+        )
         self._cycles = Counter(
             f"{PREFIX}_cycles", "Cycles by outcome.", ["site", "outcome"], registry=self.registry
         )
@@ -90,7 +101,7 @@ class Metrics(Collector):
             )
             for name, (labels, text) in SCRAPED.items()
         }
-        for service in self.services:
+        for service in self.services.values():
             for name, labels, value in _site_samples(service):
                 families[name].add_metric([service.site.name, *labels], float(value))
         yield from families.values()
@@ -98,7 +109,7 @@ class Metrics(Collector):
 
 def _site_samples(service: Service) -> Iterator[Sample]:
     controller, inbox = service.controller, service.inbox
-    now, status = controller.clock.now(), controller.status
+    now, status = controller.clock.now(), service.status
     yield "info", (__version__, service.site.currency), 1
     yield "degraded", (), status.state is State.DEGRADED
     for state in (State.STARTING, State.OK, State.DEGRADED):
@@ -115,6 +126,8 @@ def _site_samples(service: Service) -> Iterator[Sample]:
         yield "feed_age_seconds", (name,), age_s
         yield "feed_stale", (name,), feed.heard_at is None or feed.fault(now) is not None
     yield from _connection_samples(service, now)
+    yield "cycle_period_seconds", (), min(service.site.cycle_s, service.site.step_s)
+    yield from _ledger_samples(controller.memory)
     jobs = Tally(entry.state for entry in controller.memory.jobs.entries.values())
     for job_state in JobState:
         yield "jobs", (job_state,), jobs[job_state]
@@ -131,6 +144,8 @@ def _connection_samples(service: Service, now: float) -> Iterator[Sample]:
             yield "feed_meters", (name, "reporting"), census.reporting
             yield "feed_meters", (name, "silent"), len(census.silent)
             yield "feed_too_late_total", (name,), feed.too_late
+    if service.broker_drops is not None:
+        yield "broker_dropped_total", (), service.broker_drops
     for name, poller in service.pollers.items():
         for outcome, count in poller.outcomes.items():
             yield "polls_total", (name, outcome), count
@@ -140,11 +155,22 @@ def _connection_samples(service: Service, now: float) -> Iterator[Sample]:
         yield "category_delivered_kw", (name,), delivery.delivered_kw
 
 
+def _ledger_samples(memory: Memory) -> Iterator[Sample]:
+    yield "estimated_saving", (), memory.journal.saving
+    for name, ledger in memory.responses.items():
+        if spec := memory.site.demands[name].response:
+            yield "response_strength_ratio", (name,), ledger.belief.strength
+            yield "response_capacity_hours", (name,), ledger.model(spec.model).capacity_h
+    for name, bill in memory.bills.items():
+        yield "bill_excess", (name,), bill.paid - bill.flat
+
+
 def _plan_samples(bulletin: Bulletin) -> Iterator[Sample]:
     plan, case = bulletin.plan, bulletin.snapshot.case
     for status in ("optimal", "feasible"):
         yield "solver_status", (status,), plan.dispatch.status == status
     yield "solver_gap_ratio", (), plan.dispatch.gap
+    yield "plan_gap_ratio", (), plan.gap
     yield "plan_cost", (), plan.cost
     yield "plan_baseline_cost", (), plan.baseline_cost
     yield "plan_saving", (), plan.baseline_cost - plan.cost

@@ -48,17 +48,26 @@ class Pacer:
         async def tick() -> None:
             due.set()
 
+        def stop_waiting_for_prices() -> None:
+            if not service.controller.bulletin:
+                due.set()
+
         with suppress(TimeoutError):
             await asyncio.wait_for(service.link.connected.wait(), PRICE_PATIENCE_S)
         await asyncio.sleep(FIRST_SETTLE_S)  # For the retained messages.
         service.news.clear()
         due.set()
-        asyncio.get_running_loop().call_later(PRICE_PATIENCE_S, lambda: service.controller.bulletin or due.set())
+        asyncio.get_running_loop().call_later(PRICE_PATIENCE_S, stop_waiting_for_prices)
         phase_s = spread * zlib.crc32(site.name.encode()) / 2**32 * site.cycle_s
         # Counting from 1970 puts the ticks on the step grid.
         ticks = {site.cycle_s: phase_s} | {site.step_s: 0.0}
         jobs = [
-            self._scheduler.add_job(tick, IntervalTrigger(seconds=every_s, start_date=datetime.fromtimestamp(from_s, UTC), timezone=UTC))
+            self._scheduler.add_job(
+                tick,
+                IntervalTrigger(
+                    seconds=every_s, start_date=datetime.fromtimestamp(from_s, UTC), timezone=UTC
+                ),
+            )
             for every_s, from_s in ticks.items()
         ]
         self._due[service] = due

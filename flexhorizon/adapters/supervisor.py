@@ -1,7 +1,6 @@
 """Runs any number of sites in one process, and starts, replaces and stops them one by one."""
 
 import asyncio
-import json
 import logging
 from collections.abc import Mapping
 from contextlib import AsyncExitStack
@@ -36,9 +35,17 @@ class _Running:
 
 
 class Supervisor:
-    def __init__(self, clock: Clock, planner: Planner, pacer: Pacer, metrics: Metrics, stack: AsyncExitStack) -> None:
+    def __init__(
+        self, clock: Clock, planner: Planner, pacer: Pacer, metrics: Metrics, stack: AsyncExitStack
+    ) -> None:
         """Embedded brokers live as long as `stack`."""
-        self._clock, self._planner, self._pacer, self._metrics, self._stack = clock, planner, pacer, metrics, stack
+        self._clock, self._planner, self._pacer, self._metrics, self._stack = (
+            clock,
+            planner,
+            pacer,
+            metrics,
+            stack,
+        )
         self._running: dict[Path, _Running] = {}
         self._brokers: dict[int, Address] = {}
         self.solver_ready = asyncio.Event()
@@ -48,14 +55,21 @@ class Supervisor:
         return self._metrics.services
 
     async def apply(self, found: Found) -> dict[Path, str]:
-        """Run just these sites, and return the faults. A site whose file is wrong goes on as it was."""
+        """Run just these sites, and return the faults. One with a wrong file goes on as it was."""
         faults = dict(found.faults)
-        await asyncio.gather(*(self._stop(path) for path in self._running.keys() - found.sites.keys() - faults.keys()))
+        await asyncio.gather(
+            *(
+                self._stop(path)
+                for path in self._running.keys() - found.sites.keys() - faults.keys()
+            )
+        )
         for path, site in found.sites.items():
             try:
                 await self._start(path, site, spread=len(found.sites) > 1)
             except InputError as error:
-                faults[path] = str(error) if str(error).startswith(str(site.state)) else f"{path}: {error}"
+                faults[path] = (
+                    str(error) if str(error).startswith(str(site.state)) else f"{path}: {error}"
+                )
             await asyncio.sleep(0)  # Sites that already run must not wait for hundreds of others.
         for path, running in self._running.items():
             running.service.note_reload_fault(faults.get(path))
@@ -80,31 +94,45 @@ class Supervisor:
                 if link and told.get(broker) != cycles:
                     told[broker], now = cycles, self._clock.now()
                     if payload := await asyncio.to_thread(portfolio_payload, sites, now):
-                        link.retain(Topics(name)("portfolio"), encode(payload), now + 2 * PORTFOLIO_EVERY_S)
+                        link.retain(
+                            Topics(name)("portfolio"), encode(payload), now + 2 * PORTFOLIO_EVERY_S
+                        )
 
     async def _start(self, path: Path, site: Site, *, spread: bool) -> None:
         address, old = await self._address(site), self._running.get(path)
-        if old and old.service.site == site and old.service.link.address == address and not address.tls:
+        if (
+            old
+            and old.service.site == site
+            and old.service.link.address == address
+            and not address.tls
+        ):
             return
         if site.name in self.services and not (old and old.service.site.name == site.name):
             raise InputError(f"site: {site.name} is already running from another file")
         heir = old and old.service.site.name == site.name
         same_file = bool(old and heir and old.service.site.state == site.state)
-        store = old.service.store if old and same_file else site.state and StateStore(site.name, site.state)
+        store = old.service.state.store if old and same_file else None
+        if site.state and not store:
+            store = StateStore(site.name, site.state)
         try:
-            service = Service(Controller(site, self._clock, self._planner), address, self._metrics.observe_cycle, store)
-            if not same_file:
-                service.load()
+            service = Service(
+                Controller(site, self._clock, self._planner),
+                address,
+                self._metrics.observe_cycle,
+                store,
+            )
+            if not same_file or (old and old.service.site.shadow != site.shadow):
+                service.state.load()
         except InputError:
             if store and not same_file:
                 store.close()
             raise
         if old:
-            if heir:
-                old.service.hand_over_to(service)
+            if heir and old.service.site.shadow == site.shadow:
+                old.service.link.hand_over_to(service.link)
             await self._stop(path, keep_store=same_file)
             if heir:
-                service.restore(json.loads(json.dumps(old.service.parts(encoded=True))))
+                service.state.restore(old.service.state.all_parts())
             log.info("%s: reloaded from %s", site.name, path)
         self._metrics.services[site.name] = service
         self._running[path] = _Running(service, asyncio.create_task(self._serve(service, spread)))
@@ -127,9 +155,11 @@ class Supervisor:
         running = self._running.pop(path)
         running.task.cancel()
         await asyncio.wait([running.task])
-        await running.service.save()
-        if running.service.store and not keep_store:
-            running.service.store.close()
+        state = running.service.state
+        await state.save_promises()
+        await state.save_history()
+        if state.store and not keep_store:
+            state.store.close()
         del self._metrics.services[running.service.site.name]
 
     async def _address(self, site: Site) -> Address:

@@ -1,6 +1,9 @@
 """The commands and their options."""
 
+import os
+import re
 import sys
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -14,7 +17,7 @@ from flexhorizon.cli import (
     scheduling_commands,
     site_commands,
 )
-from flexhorizon.cli.options import From, Json, SeriesOptions, To
+from flexhorizon.cli.options import From, Json, Ray, SeriesOptions, To, WorkerCount
 from flexhorizon.errors import InputError, NoAnswerError
 
 app = typer.Typer(
@@ -25,7 +28,14 @@ app = typer.Typer(
 )
 
 
+class LogFormat(StrEnum):
+    TEXT = "text"
+    JSON = "json"
+
+
 def main() -> None:
+    # The matrices here are small, and BLAS threads would only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     configure_logging(timestamps=False)
     try:
         app(prog_name="flexhorizon")
@@ -68,11 +78,33 @@ def demo(
 def run(
     sites: Annotated[list[Path], typer.Argument(metavar="SITE.yaml...", show_default=False)],
     series: SeriesOptions = None,
+    shadow: Annotated[bool, typer.Option("--shadow", help="Plan, but tell no device.")] = False,
+    log_format: Annotated[LogFormat, typer.Option()] = LogFormat.TEXT,
+    workers: WorkerCount = None,
+    ray: Ray = None,
+    share: Annotated[str, typer.Option(metavar="I/N", help="Run that share of the sites.")] = "1/1",
+    portfolio: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Sum the sites on flexhorizon/NAME/portfolio."),
+    ] = None,
+    http_port: Annotated[
+        int | None, typer.Option(min=0, max=65535, help="In place of the sites'.")
+    ] = None,
 ) -> None:
-    """Run the live controller. A series is history to start from."""
-    from flexhorizon.cli.run import run_sites
+    """Run the live controller for site files or folders. A series is history to start from."""
+    from flexhorizon.adapters.files.site_folder import SiteFiles
+    from flexhorizon.cli.run import Settings, run_sites
+    from flexhorizon.cli.workers import Workers
 
-    run_sites(sites, series or [])
+    if not (match := re.fullmatch(r"(\d+)/(\d+)", share)) or not 1 <= int(match[1]) <= int(
+        match[2]
+    ):
+        raise InputError(f"--share {share}: give one such as 2/4")
+    if portfolio is not None and not re.fullmatch(r"[\w.-]+", portfolio):
+        raise InputError(f"--portfolio {portfolio}: use letters, digits, _ . or -")
+    configure_logging(timestamps=True, as_json=log_format is LogFormat.JSON)
+    files = SiteFiles(sites, int(match[1]), int(match[2]), shadow)
+    run_sites(files, series or [], Settings(Workers(workers, ray), portfolio, http_port))
 
 
 app.add_typer(site_commands.commands)

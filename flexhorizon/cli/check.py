@@ -1,11 +1,14 @@
 """flexhorizon check"""
 
+import asyncio
 import json
 import math
+from dataclasses import asdict
 from pathlib import Path
 
 from flexhorizon.adapters.documents import KWH_PER_MWH
 from flexhorizon.adapters.files.site_file import load_site
+from flexhorizon.cli.listening import listen
 from flexhorizon.cli.output import say, show_table
 from flexhorizon.controller import words
 from flexhorizon.controller.site import Site
@@ -13,23 +16,41 @@ from flexhorizon.controller.site.fields import FromFeed, Varying
 from flexhorizon.controller.site.loads import CategorySpec, DemandSpec
 from flexhorizon.controller.site.plant import StoreSpec, UnitSpec
 from flexhorizon.controller.site.site import AssetSpec
+from flexhorizon.errors import NoAnswerError
 from flexhorizon.models.assets import HEAT
 
 
-def check_site(path: Path, as_json: bool) -> None:
+def check_site(path: Path, listen_s: float | None, as_json: bool) -> None:
     site = load_site(path)
     assets = {name: _describe(site, spec) for _, name, spec in site.assets()}
     assets |= {name: f"pipe from {p.source} to {p.target}" for name, p in site.pipes.items()}
     warnings = _warnings(site)
+    if not as_json:
+        _show(path, site, assets, warnings)
+    heard = asyncio.run(listen(site, listen_s)) if listen_s else []
     if as_json:
         document = {"site": site.name, "currency": site.currency, "feeds": list(site.feeds)}
-        say(json.dumps(document | {"assets": assets, "warnings": warnings}))
-        return
+        live = {"live": [asdict(one) for one in heard]} if listen_s else {}
+        say(json.dumps(document | {"assets": assets, "warnings": warnings} | live))
+    for one in () if as_json else heard:
+        say(f"\n{one.feed}: {one.taken} taken, {one.refused} refused")
+        for label, text in (
+            ("last", one.last_message or "nothing arrived"),
+            ("read as", one.read_as),
+            ("problem", one.problem),
+        ):
+            if text:
+                say(f"  {label:<8} {text}")
+    if silent := [one.feed for one in heard if not one.read_as]:
+        raise NoAnswerError(f"no value came from: {', '.join(silent)}")
+
+
+def _show(path: Path, site: Site, assets: dict[str, str], warnings: list[str]) -> None:
     step, horizon, cycle = map(words.duration, (site.step_s, site.horizon_s, site.cycle_s))
     say(f"{path}: site {site.name} is valid")
     say(f"It plans {horizon} ahead in steps of {step}, every {cycle}.")
     say(f"Time zone: {site.timezone}. Currency: {site.currency}.")
-    say(f"Broker: {f'{site.mqtt.host}:{site.mqtt.port}' if site.mqtt else 'embedded'}.")
+    say(f"Broker: {f'{site.mqtt.host}:{site.mqtt.port_in_use}' if site.mqtt else 'embedded'}.")
     feeds = [(name, feed.kind, feed.unit, feed.topic or "") for name, feed in site.feeds.items()]
     show_table(("feed", "kind", "unit", "topic"), feeds, numeric=False)
     show_table(("asset", ""), assets.items(), numeric=False)
@@ -82,7 +103,7 @@ def _warnings(site: Site) -> list[str]:
     warnings += [
         f"feed {name} has no topic, so only --series can fill it"
         for name, feed in site.feeds.items()
-        if not feed.topic
+        if not (feed.topic or feed.is_polled)
     ]
     heat_kw = sum(unit.heat_kw for unit in site.units.values())
     peak_kw = sum(

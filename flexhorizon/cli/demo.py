@@ -23,7 +23,7 @@ from flexhorizon.adapters.simulation.replay import Replay
 from flexhorizon.adapters.simulation.tally import Tally
 from flexhorizon.adapters.simulation.world import World
 from flexhorizon.adapters.web.server import http_server
-from flexhorizon.adapters.workers.planners import PoolPlanner, warm_up
+from flexhorizon.adapters.workers.planners import PoolPlanner, warm_up, warm_up_beside_loop
 from flexhorizon.adapters.workers.pool import LocalPool
 from flexhorizon.cli.inputs import load_series, period
 from flexhorizon.cli.lifetime import run_until_stopped
@@ -38,6 +38,7 @@ from flexhorizon.models.series import Series
 
 HISTORY_S = 7 * DAY_S
 GENERATED_S = 365 * DAY_S
+NOTICE = "This is a simulation on a fast clock. Its data is generated, unless you gave it files."
 
 log = logging.getLogger(__name__)
 
@@ -52,7 +53,7 @@ def run_demo(
 ) -> None:
     site = parse_site(files("flexhorizon.adapters.simulation").joinpath("demo.yaml").read_text())
     begin, until = period(start, end, site.zone)
-    foresight = Foresight(site, _data(site, load_series(site, series), begin))
+    foresight = Foresight(site, _data(site, load_series(site, series, any_unit=True), begin))
     world = World(site, foresight.case(begin and begin - HISTORY_S, until))
     horizon = world.truth.horizon
     first = min(HISTORY_S // site.step_s, horizon.steps // 3)
@@ -105,18 +106,25 @@ class _Demo:
         clock, metrics = VirtualClock(float(self._world.truth.horizon.edges[first])), Metrics()
         async with AsyncExitStack() as stack:
             pool = await stack.enter_async_context(LocalPool(1, warm_up))
-            address = await stack.enter_async_context(embedded_broker(free_port(BrokerSpec().port)))
-            await stack.enter_async_context(http_server(None, metrics))
+            address = await stack.enter_async_context(
+                embedded_broker(BrokerSpec(port=free_port(BrokerSpec().port)))
+            )
+            url = await stack.enter_async_context(
+                http_server(None, metrics.services, metrics.registry, NOTICE)
+            )
+            if not self._quiet:
+                say(f"The operator's page: {url}/")
             service = Service(
                 Controller(self._site, clock, PoolPlanner(pool)), address, metrics.observe_cycle
             )
-            metrics.services.append(service)
+            metrics.services[self._site.name] = service
             log.info("to watch: mosquitto_sub -p %d -v -t 'flexhorizon/demo/#'", address.port)
             log.info("compiling the kernels, which takes a while the first time only")
             await pool.ready()
+            await warm_up_beside_loop()
             replay = Replay(self._world, {"spot": self._prices}, service, clock)
             async with asyncio.TaskGroup() as tasks, aclosing(replay.steps(first)) as steps:
-                link = tasks.create_task(service.link.run())
+                link = tasks.create_task(service.run())
                 async for t in steps:
                     self.tally.add(t)
                     self._show(t, replay)

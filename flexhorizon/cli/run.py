@@ -2,71 +2,109 @@
 
 import asyncio
 import logging
-import os
-from contextlib import AsyncExitStack
-from pathlib import Path
+import signal
+import sys
+from contextlib import AsyncExitStack, suppress
+from dataclasses import dataclass
 
 from flexhorizon.adapters.clocks import WallClock
-from flexhorizon.adapters.files.site_file import load_site
-from flexhorizon.adapters.logs import configure_logging
+from flexhorizon.adapters.files.site_folder import Found, SiteFiles
 from flexhorizon.adapters.metrics import Metrics
-from flexhorizon.adapters.mqtt.broker import embedded_broker
-from flexhorizon.adapters.mqtt.link import Address
-from flexhorizon.adapters.pacing import pace
+from flexhorizon.adapters.pacing import Pacer
 from flexhorizon.adapters.service import Service
+from flexhorizon.adapters.supervisor import Supervisor
 from flexhorizon.adapters.web.server import http_server
-from flexhorizon.adapters.workers.planners import PoolPlanner, warm_up
-from flexhorizon.adapters.workers.pool import LocalPool
+from flexhorizon.adapters.workers.planners import PoolPlanner, warm_up_beside_loop
 from flexhorizon.cli.inputs import load_series
 from flexhorizon.cli.lifetime import run_until_stopped
-from flexhorizon.controller.cycle import Controller
-from flexhorizon.controller.site import Site
-from flexhorizon.controller.site.service import BrokerSpec
+from flexhorizon.cli.workers import Workers
+from flexhorizon.controller.site.service import HttpSpec
 from flexhorizon.errors import InputError
 from flexhorizon.models.series import Series
 
 log = logging.getLogger(__name__)
 
 
-def run_sites(paths: list[Path], series: list[str]) -> None:
-    sites = [load_site(path) for path in paths]
-    if len({site.name for site in sites}) < len(sites):
-        raise InputError("two site files have the same site name")
-    if series and len(sites) > 1:
+@dataclass(frozen=True)
+class Settings:
+    workers: Workers
+    portfolio: str | None
+    http_port: int | None
+
+
+def run_sites(files: SiteFiles, series: list[str], settings: Settings) -> None:
+    _allow_many_sockets()
+    found = files.read()
+    if not found.sites:
+        raise InputError("\n".join(found.faults.values()) or "there is no site file to run")
+    if series and len(found.sites) > 1:
         raise InputError("--series goes with one site file")
-    history = load_series(sites[0], series)
-    configure_logging(timestamps=True)
-    run_until_stopped(_serve(sites, history))
+    history = load_series(next(iter(found.sites.values())), series)
+    run_until_stopped(_serve(files, found, history, settings))
 
 
-async def _serve(sites: list[Site], history: dict[str, Series]) -> None:
-    metrics = Metrics()
+async def _serve(
+    files: SiteFiles, found: Found, history: dict[str, Series], settings: Settings
+) -> None:
+    metrics, clock, reload = Metrics(), WallClock(), asyncio.Event()
+    if sys.platform != "win32":
+        asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, reload.set)
     async with AsyncExitStack() as stack:
+        may_grow = any(path.is_dir() for path in files.paths)
         pool = await stack.enter_async_context(
-            LocalPool(min(len(sites), os.cpu_count() or 1), warm_up)
+            settings.workers.pool(len(found.sites) + 64 * may_grow, elastic=True)
         )
-        embedded: dict[int, Address] = {}
-        for site in sites:
-            port = (site.broker or BrokerSpec()).port
-            if not site.mqtt and port not in embedded:
-                embedded[port] = await stack.enter_async_context(embedded_broker(port))
-            address = Address(site.mqtt.host, site.mqtt.port) if site.mqtt else embedded[port]
-            controller = Controller(site, WallClock(), PoolPlanner(pool))
-            _load_history(controller, history)
-            metrics.services.append(Service(controller, address, metrics.observe_cycle))
-        for spec in dict.fromkeys(site.http for site in sites if site.http) or [None]:
-            await stack.enter_async_context(http_server(spec, metrics))
-        async with asyncio.TaskGroup() as tasks:
-            for service in metrics.services:
-                tasks.create_task(service.run())
-            await pool.ready()
-            for service in metrics.services:
-                tasks.create_task(pace(service))
+        pacer, brokers = (
+            await stack.enter_async_context(Pacer(clock)),
+            await stack.enter_async_context(AsyncExitStack()),
+        )
+        supervisor = Supervisor(clock, PoolPlanner(pool), pacer, metrics, brokers)
+        stack.push_async_callback(supervisor.stop)
+        for spec in _http_specs(found, settings.http_port):
+            await stack.enter_async_context(http_server(spec, metrics.services, metrics.registry))
+        faults = await supervisor.apply(found)
+        if not supervisor.services:
+            raise InputError("\n".join(faults.values()))
+        for service in supervisor.services.values():
+            _load_history(service, history)
+        if settings.portfolio or len(found.sites) > 1 or may_grow:
+            task = asyncio.create_task(supervisor.publish_portfolio(settings.portfolio or "all"))
+            stack.callback(task.cancel)
+        await pool.ready()
+        await warm_up_beside_loop()
+        supervisor.solver_ready.set()
+        while True:
+            for fault in faults.values():
+                log.error("%s", fault)
+            await reload.wait()
+            reload.clear()
+            faults = await supervisor.apply(await asyncio.to_thread(files.read))
 
 
-def _load_history(controller: Controller, history: dict[str, Series]) -> None:
+def _http_specs(found: Found, port: int | None) -> list[HttpSpec | None]:
+    """One server shows all sites, at each address that any of them names."""
+    specs = [site.http for site in found.sites.values() if site.http]
+    if port is not None:
+        specs = [spec.model_copy(update={"port": port}) for spec in specs[:1] or [HttpSpec()]]
+    return list(dict.fromkeys(specs)) or [None]
+
+
+def _load_history(service: Service, history: dict[str, Series]) -> None:
+    controller = service.controller
     for name, series in history.items():
         try:
             controller.memory.feeds[name].add_intervals(series, controller.clock.now())
         except InputError as error:
             log.warning("--series %s is not used: %s", name, error)
+
+
+def _allow_many_sockets() -> None:
+    """Each site holds five descriptors, and the usual soft limit is 1,024."""
+    if sys.platform != "win32":
+        import resource
+
+        most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+        with suppress(ValueError, OSError):
+            resource.setrlimit(
+                resource.RLIMIT_NOFILE, (min(most, 65536) if most > 0 else 10240, most)
+            )

@@ -41,8 +41,8 @@ class _Trial:
 def sweep(
     requests: list[Request], towns: list[Path], published: str, workers: Workers, output: Output
 ) -> None:
-    trials = {}
-    for (request, one), town in product([(r, Recording(r)) for r in requests], towns or [None]):
+    trials, choices = {}, list[Path | None](towns) or [None]
+    for (request, one), town in product([(r, Recording(r)) for r in requests], choices):
         trial = _Trial(
             one.site,
             load_town(one.site, town),

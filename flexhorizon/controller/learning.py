@@ -46,7 +46,7 @@ class Refit:
 def due_refits(memory: Memory, now: float) -> list[Refit]:
     """Daily while there is little data, and then twice a week."""
     site, due = memory.site, []
-    for name, spec in site.demands.items():
+    for name, spec in () if site.shadow else site.demands.items():
         ledger = memory.responses.get(name)
         if not (
             ledger and spec.response and spec.learning != "off" and ledger.penalties.values.size

@@ -9,6 +9,7 @@ from flexhorizon.controller.jobs import JobBook
 from flexhorizon.controller.journal import Journal
 from flexhorizon.controller.ledgers.bills import BillLedger
 from flexhorizon.controller.ledgers.categories import CategoryLedger
+from flexhorizon.controller.ledgers.history import per_step
 from flexhorizon.controller.ledgers.plant import PeakLedger, StoreLedger, UnitLedger
 from flexhorizon.controller.ledgers.responses import ResponseLedger
 from flexhorizon.controller.site import Site
@@ -45,7 +46,9 @@ class Memory:
         site, step_s = self.site, self.site.step_s
         for name, demand in site.demands.items():
             if response := demand.response_model:
-                self.responses[name].advance(response, self.trusted_kw(name, now), now, step_s)
+                self.responses[name].advance(
+                    response, self._answer(self.trusted_kw(name, now)), now, step_s
+                )
             if demand.tariff:
                 metered_kw, flat = (
                     self.feeds[demand.meter].known(now),
@@ -54,7 +57,10 @@ class Memory:
                 self.bills[name].advance(metered_kw, flat, now, step_s)
         for name, category in site.categories.items():
             scheduled = self.feeds[category.baseline].known(now) if category.baseline else None
-            metered_kw, relative = self._measured(category.meter, now), category.follows == "shift"
+            metered_kw, relative = (
+                self._answer(self._measured(category.meter, now)),
+                category.follows == "shift",
+            )
             self.categories[name].advance(metered_kw, scheduled, now, step_s, relative=relative)
         for name, store in site.stores.items():
             meter = self.feeds.get(store.meter or "")
@@ -62,7 +68,9 @@ class Memory:
             self.stores[name].advance(store_of(name, store), reading, now, step_s)
         for name, unit in site.units.items():
             least_kw = unit.min_load_kw / 2 or unit.heat_kw / 1000
-            self.units[name].advance(self._measured(unit.meter, now), least_kw, now, step_s)
+            self.units[name].advance(
+                self._answer(self._measured(unit.meter, now)), least_kw, now, step_s
+            )
         for of, period in peak_periods(site).items():
             grid = site.grid if of == GRID else None
             settlement_s = max(round(grid.settlement_s or 0) if grid else 0, step_s)
@@ -125,15 +133,24 @@ class Memory:
         feed, step_s = self.feeds[self.site.loads[load].meter], self.site.step_s
         known = feed.known(now) if known is None else known
         ledger = self.responses.get(load) or self.categories.get(load)
-        if not ledger or ledger.settled_until is None:
+        if not ledger or ledger.settled_until is None or self.site.shadow:
             return known
         until = step_start(min(feed.heard_at or now, now - step_s / 3), step_s) + step_s
         return known.between(-math.inf, until) if until > known.edges[0] else known
+
+    def unshifted_kw(self, load: str, metered_kw: Series) -> Series:
+        """A load's meter, net of the controller's own shifts."""
+        shift_kw = 0.0 if self.site.shadow else per_step(self.shift_kw(load), metered_kw.edges)
+        return Series(metered_kw.edges, metered_kw.values - shift_kw)
 
     def shift_kw(self, load: str) -> Series:
         """What control has added to a load so far."""
         ledger = self.responses.get(load) or self.categories.get(load)
         return ledger.shift_kw if ledger else Series()
+
+    def _answer(self, metered_kw: Series) -> Series:
+        """A meter as an answer to orders. In shadow mode it is none, so they count as met."""
+        return Series() if self.site.shadow else metered_kw
 
     def _measured(self, name: str | None, now: float) -> Series:
         if not name:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from flexhorizon.controller.circumstances import circumstances_of
-from flexhorizon.controller.ledgers.history import per_step
 from flexhorizon.controller.memory import Memory
 from flexhorizon.models.arrays import Floats
 from flexhorizon.models.case import GRID
@@ -41,10 +40,7 @@ class LiveOutlook:
         return expected_kw if may_export else np.maximum(expected_kw, 0.0)
 
     def _unshifted(self, memory: Memory, load: str, now: float) -> Series:
-        """The meter net of the controller's own shifts. A baseline feed takes precedence."""
+        """A baseline feed takes precedence over the meter."""
         spec = self._site.loads[load]
-        metered = memory.trusted_kw(load, now, self.known[spec.meter])
-        unshifted = Series(
-            metered.edges, metered.values - per_step(memory.shift_kw(load), metered.edges)
-        )
+        unshifted = memory.unshifted_kw(load, memory.trusted_kw(load, now, self.known[spec.meter]))
         return unshifted.updated(self.known[spec.baseline]) if spec.baseline else unshifted

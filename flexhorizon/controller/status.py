@@ -27,6 +27,8 @@ class Cause(StrEnum):
 
     SHORT_HISTORY = "short_history"
     HOLD = "hold"
+    SHADOW = "shadow"
+    FEED_REMARK = "feed_remark"
     RESPONSE_LEARNED = "response_learned"
     RESPONSE_MISMATCH = "response_mismatch"
     FEED_MISSING = "feed_missing"
@@ -45,7 +47,7 @@ class Cause(StrEnum):
     NO_PLAN = "no_plan"
 
 
-NOTES = (Cause.SHORT_HISTORY, Cause.HOLD, Cause.RESPONSE_LEARNED)
+NOTES = (Cause.SHORT_HISTORY, Cause.HOLD, Cause.SHADOW, Cause.FEED_REMARK, Cause.RESPONSE_LEARNED)
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,9 @@ class Status:
     @property
     def failed(self) -> bool:
         return Cause.NO_PLAN in self.causes
+
+    def adding(self, *reasons: Reason) -> "Status":
+        return Status.of([*self.reasons, *reasons], running=self.state is not State.STARTING)
 
     @classmethod
     def of(cls, reasons: list[Reason], *, running: bool) -> "Status":

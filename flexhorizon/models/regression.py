@@ -142,14 +142,14 @@ def _weather_features(edges: Floats, known: Flags, circumstances: Circumstances)
     if usable(circumstances.temperature):
         degrees = np.clip(complete(circumstances.temperature, edges, zone), -60, 60)
         for lag_h in (1e-9, *BUILDING_LAGS_H):
-            felt = _lagged(degrees, float(np.exp(-step_h / lag_h)))
+            felt = lagged(degrees, float(np.exp(-step_h / lag_h)))
             cold = np.logaddexp(0, (HEATING_BELOW_C - felt) / 2) * 2 / 3
             columns.append(cold - cold[known].mean())
         waves = _waves(local_seconds(zone, edges[:-1]), 2)
         columns.append(0.5 * columns[2][:, None] * waves)  # The daily swing grows with the load.
     if usable(circumstances.irradiance):
         sun = complete(circumstances.irradiance, edges, zone)
-        columns.append(5 * np.column_stack([sun, _lagged(sun, float(np.exp(-step_h / 6)))]))
+        columns.append(5 * np.column_stack([sun, lagged(sun, float(np.exp(-step_h / 6)))]))
     return columns
 
 
@@ -221,7 +221,7 @@ def _persists(residuals: Floats, outlying: Flags, step_h: float) -> Flags:
 
 
 @compiled
-def _lagged(values: Floats, kept: float) -> Floats:
+def lagged(values: Floats, kept: float) -> Floats:
     lagged = values.copy()
     for t in range(1, values.size):
         lagged[t] = kept * lagged[t - 1] + (1 - kept) * values[t]

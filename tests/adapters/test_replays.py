@@ -13,7 +13,7 @@ from flexhorizon.adapters.documents import times
 from flexhorizon.adapters.files.series_file import read_series
 from flexhorizon.adapters.files.site_file import load_site, parse_site
 from flexhorizon.adapters.metrics import Metrics
-from flexhorizon.adapters.mqtt.link import Address
+from flexhorizon.adapters.mqtt.address import Address
 from flexhorizon.adapters.service import Service
 from flexhorizon.adapters.simulation.replay import Replay
 from flexhorizon.adapters.simulation.tally import Tally
@@ -38,7 +38,7 @@ async def replay(site, files, port, *, days=7, obedient=False):
     clock = VirtualClock(START)
     controller = Controller(site, clock, InlinePlanner())
     service = Service(controller, Address("127.0.0.1", port), Metrics().observe_cycle)
-    link, town = asyncio.create_task(service.link.run()), Replay(world, announced, service, clock)
+    link, town = asyncio.create_task(service.run()), Replay(world, announced, service, clock)
     heard = [dict(town.heard) async for _ in town.steps(first=7 * DAY // site.step_s)]
     link.cancel()
     await asyncio.wait([link])

@@ -1,6 +1,5 @@
 """The real program, on the wall clock."""
 
-from tests.support.installation import Installation, feed
 import signal
 import time
 from itertools import pairwise
@@ -9,8 +8,9 @@ import pytest
 
 from flexhorizon.adapters.mqtt.broker import free_port
 from tests.support.brokers import Watcher, eventually, listens
-from tests.support.commands import get, metric, running, write_csv
-from tests.support.sites import DAY, HOUR, TOWN, intervals, job, with_feed
+from tests.support.commands import get, metric, write_csv
+from tests.support.installation import Installation, feed
+from tests.support.sites import DAY, HOUR, TOWN, intervals, job
 
 
 def test_an_operator_gets_every_topic_health_checks_and_metrics(mosquitto, tmp_path):
@@ -42,7 +42,15 @@ def test_an_operator_gets_every_topic_health_checks_and_metrics(mosquitto, tmp_p
 
         with Watcher(mosquitto.port, "town") as latecomer:
             setpoints = {f"setpoint/{name}" for name in ("chp", "boiler", "tank", "pumps")}
-            topics = {"status", "controller", "plan", "signal/town", "envelope/pumps", "job/wash", *setpoints}
+            topics = {
+                "status",
+                "controller",
+                "plan",
+                "signal/town",
+                "envelope/pumps",
+                "job/wash",
+                *setpoints,
+            }
             eventually(lambda: latecomer.retained == topics, "all retained topics")
 
         process.send_signal(signal.SIGTERM)

@@ -40,7 +40,9 @@ def test_after_kill_9_nothing_outlives_it_and_outdated_topics_are_cleared(mosqui
         watcher.send("flexhorizon/town/job/wash", "", retain=True)
         with site.run():
             assert watcher.latest("job/wash") == wash
-            eventually(lambda: watcher.history["setpoint/tank"][-1] is None, "the tank to be cleared")
+            eventually(
+                lambda: watcher.history["setpoint/tank"][-1] is None, "the tank to be cleared"
+            )
     assert children
     assert watcher.history["job/ancient"][-1] is None
 
@@ -91,8 +93,26 @@ def certificates(folder):
     """An authority, and the certificates that it signs for the broker and the controller."""
 
     def make(name, *more):
-        key = ["-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes", "-keyout", f"{name}.key"]
-        command = [program("openssl"), "req", "-x509", *key, "-out", f"{name}.pem", "-subj", f"/CN={name}", *more]
+        key = [
+            "-newkey",
+            "ec",
+            "-pkeyopt",
+            "ec_paramgen_curve:P-256",
+            "-nodes",
+            "-keyout",
+            f"{name}.key",
+        ]
+        command = [
+            program("openssl"),
+            "req",
+            "-x509",
+            *key,
+            "-out",
+            f"{name}.pem",
+            "-subj",
+            f"/CN={name}",
+            *more,
+        ]
         subprocess.run(command, cwd=folder, check=True, capture_output=True)
 
     make("ca", "-addext", "keyUsage=keyCertSign")
@@ -106,12 +126,16 @@ def test_tls_passwords_the_shipped_acl_and_a_page_token_work_together(tmp_path):
     users = tmp_path / "passwords"
     users.write_text("".join(f"{user}:{SECRET}\n" for user in ("flexhorizon", "meters", "devices")))
     subprocess.run([program("mosquitto_passwd"), "-U", users], check=True, capture_output=True)
-    settings = f"""password_file {users}\nacl_file {ROOT}/deploy/mosquitto/acl\nrequire_certificate true
-cafile {tmp_path}/ca.pem\ncertfile {tmp_path}/broker.pem\nkeyfile {tmp_path}/broker.key"""
+    files = {"cafile": "ca.pem", "certfile": "broker.pem", "keyfile": "broker.key"}
+    files |= {"password_file": users, "acl_file": ROOT / "deploy/mosquitto/acl"}
+    settings = "".join(f"{key} {tmp_path / name}\n" for key, name in files.items())
+    settings += "require_certificate true"
 
     def logging_in(user):
         def prepare(client):
-            client.tls_set(*(str(tmp_path / name) for name in ("ca.pem", "flexhorizon.pem", "flexhorizon.key")))
+            client.tls_set(
+                *(str(tmp_path / name) for name in ("ca.pem", "flexhorizon.pem", "flexhorizon.key"))
+            )
             client.username_pw_set(user, SECRET)
 
         return prepare
@@ -119,8 +143,14 @@ cafile {tmp_path}/ca.pem\ncertfile {tmp_path}/broker.pem\nkeyfile {tmp_path}/bro
     (tmp_path / "token").write_text(f"{SECRET}\n")
     tls = "{ca: ca.pem, certificate: flexhorizon.pem, key: flexhorizon.key}"
     with Mosquitto(tmp_path, settings) as broker:
-        mqtt = f"mqtt: {{port: {broker.port}, username: flexhorizon, password: {{env: PW}}, tls: {tls}}}"
-        site = Installation(tmp_path, mqtt, EVERYTHING.replace("topic: prices", "topic: prices/dk1"), http=", token: {file: token}")
+        login = "username: flexhorizon, password: {env: PW}"
+        mqtt = f"mqtt: {{port: {broker.port}, {login}, tls: {tls}}}"
+        site = Installation(
+            tmp_path,
+            mqtt,
+            EVERYTHING.replace("topic: prices", "topic: prices/dk1"),
+            http=", token: {file: token}",
+        )
         with (
             site.run(env=os.environ | {"PW": SECRET}),
             Watcher(broker.port, "town", prepare=logging_in("meters")) as meters,
@@ -136,7 +166,9 @@ cafile {tmp_path}/ca.pem\ncertfile {tmp_path}/broker.pem\nkeyfile {tmp_path}/bro
             assert (dict(meters.history), "plan" in devices.history) == ({}, False)
 
             paths = ("/", "/metrics", "/api/sites", "/api/sites/town", "/static/page.js")
-            assert [get(site.http, path, Authorization="Bearer wrong")[0] for path in paths] == [401] * 5
+            assert [get(site.http, path, Authorization="Bearer wrong")[0] for path in paths] == [
+                401
+            ] * 5
             pages = [get(site.http, path, Authorization=f"Bearer {SECRET}") for path in paths]
             assert [status for status, _ in pages] == [200] * 5
             assert get(site.http, "/healthz") == (200, "ok\n")
@@ -152,9 +184,21 @@ def test_the_embedded_broker_can_ask_for_a_password(tmp_path):
     site = Installation(tmp_path, f"broker: {{port: {port}, username: me, password: {{env: PW}}}}")
     with site.run(env=os.environ | {"PW": SECRET}):
         eventually(lambda: metric(site.http, "broker_connected"), "the controller's connection")
-        with Watcher(port, "town", prepare=lambda client: client.username_pw_set("me", SECRET)) as me:
+        with Watcher(
+            port, "town", prepare=lambda client: client.username_pw_set("me", SECRET)
+        ) as me:
             assert me.latest("status")["state"] == "starting"
-        stranger = [program("mosquitto_pub"), "-h", "127.0.0.1", "-p", str(port), "-t", "prices", "-m", "1"]
+        stranger = [
+            program("mosquitto_pub"),
+            "-h",
+            "127.0.0.1",
+            "-p",
+            str(port),
+            "-t",
+            "prices",
+            "-m",
+            "1",
+        ]
         assert subprocess.run(stranger, capture_output=True).returncode != 0
 
 
@@ -179,7 +223,10 @@ def test_a_folder_of_sites_runs_beside_a_bad_file_and_sums_to_a_portfolio(mosqui
     for name, step in (("east", "1h"), ("west", "15min"), ("broken", "7min")):
         text = FLEET.replace("site: fleet", f"site: {name}").replace("step: 1h", f"step: {step}")
         (folder / f"{name}.yaml").write_text(f"{text}mqtt: {{port: {mosquitto.port}}}\n")
-    with Watcher(mosquitto.port, "all") as watcher, running(tmp_path / "log", "run", folder, f"--http-port={http}"):
+    with (
+        Watcher(mosquitto.port, "all") as watcher,
+        running(tmp_path / "log", "run", folder, f"--http-port={http}"),
+    ):
         feed(watcher, retain=True)
         portfolio = watcher.latest("portfolio", lambda portfolio: len(portfolio["sites"]) == 2)
         assert portfolio["energy_max_kwh"][2] == pytest.approx(40)

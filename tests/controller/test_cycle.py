@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-from flexhorizon.controller.ports import PlanningError
 from flexhorizon.controller.words import utc
 from tests.support.sites import (
     DAY,

@@ -1,11 +1,10 @@
-from flexhorizon.adapters.workers.planners import warm_up
-from flexhorizon.adapters.workers.worker import share
 import time
 
 import pytest
 
-from flexhorizon.adapters.workers.planners import InlinePlanner, PoolPlanner
+from flexhorizon.adapters.workers.planners import InlinePlanner, PoolPlanner, warm_up
 from flexhorizon.adapters.workers.pool import LocalPool
+from flexhorizon.adapters.workers.worker import share
 from flexhorizon.controller.ports import PlanningError
 from flexhorizon.controller.words import utc
 from flexhorizon.models.planner import make_plan
@@ -58,7 +57,9 @@ async def test_a_hold_overrides_the_previous_plan_in_a_fallback():
     bench = site(planner := Flaky())
     assert (await bench.cycle())["setpoint/chp"]["power_kw"] > 0
     planner.broken = True
-    bench.send("flexhorizon/town/holds/submit", {"unit": "chp", "state": "off", "until": utc(MONDAY + DAY)})
+    bench.send(
+        "flexhorizon/town/holds/submit", {"unit": "chp", "state": "off", "until": utc(MONDAY + DAY)}
+    )
     out = await bench.cycle()
     assert (out["setpoint/chp"]["power_kw"], out["plan"]["shortfalls"]) == (0, [])
 

@@ -1,10 +1,9 @@
 """A seeded run of faults against the real program and real Mosquitto, with an auditor beside it."""
 
-import re
 import json
-from contextlib import contextmanager
 import os
 import random
+import re
 import resource
 import signal
 import socket
@@ -13,7 +12,7 @@ import sys
 import threading
 import time
 from collections import Counter
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from itertools import pairwise
 from pathlib import Path
@@ -167,7 +166,9 @@ class FaultRun:
             self.line.go_dead()
 
     def _clock_jump(self):
-        self._set_clock(self.random.choice([-1, 1]) * self.random.uniform(20, 50) if not self._offset_s else 0)
+        self._set_clock(
+            self.random.choice([-1, 1]) * self.random.uniform(20, 50) if not self._offset_s else 0
+        )
         self._await_reason("clock jumped")
 
     def _full_disk(self):
@@ -186,7 +187,9 @@ class FaultRun:
     def _bad_messages(self):
         for _ in range(300):
             topic = self.random.choice(["prices", "meters/heat", "flexhorizon/town/jobs/submit"])
-            junk = self.random.choice([b"NaN", b"[" * 5000, b'{"id": 1}', b"?" + self.random.randbytes(40)])
+            junk = self.random.choice(
+                [b"NaN", b"[" * 5000, b'{"id": 1}', b"?" + self.random.randbytes(40)]
+            )
             self.watcher.client.publish(topic, junk)
 
     def _reload(self):
@@ -195,7 +198,14 @@ class FaultRun:
         self.process.send_signal(signal.SIGHUP)
 
     def _start(self):
-        command = [sys.executable, "-c", LAUNCHER, self.folder / "offset", "run", self.folder / "site.yaml"]
+        command = [
+            sys.executable,
+            "-c",
+            LAUNCHER,
+            self.folder / "offset",
+            "run",
+            self.folder / "site.yaml",
+        ]
         with (self.folder / "log").open("a") as log:
             self.process = subprocess.Popen(command, stderr=log)
 
@@ -209,8 +219,13 @@ class FaultRun:
         prices = random.Random(0)
         while self._feeding:
             minute, publish = time.time() // 60 * 60 - 120, self.watcher.client.publish
-            publish("prices", json.dumps(intervals(minute, [prices.uniform(0, 80) for _ in range(40)], 60)))
-            plan = self._plans[-1][1] if self._plans else {"power_kw": {"town": [2000], "pumps": [10]}}
+            publish(
+                "prices",
+                json.dumps(intervals(minute, [prices.uniform(0, 80) for _ in range(40)], 60)),
+            )
+            plan = (
+                self._plans[-1][1] if self._plans else {"power_kw": {"town": [2000], "pumps": [10]}}
+            )
             publish("meters/heat", plan["power_kw"]["town"][0] / 1000)
             if not self._silent:
                 publish("meters/pumps", plan["power_kw"]["pumps"][0])
@@ -218,11 +233,15 @@ class FaultRun:
 
     def _submit(self, name):
         now = time.time()
-        self.watcher.send("flexhorizon/town/jobs/submit", job(name, now - HOUR, now + 240, duration="30s"))
+        self.watcher.send(
+            "flexhorizon/town/jobs/submit", job(name, now - HOUR, now + 240, duration="30s")
+        )
 
     def _note_plan(self, client, userdata, message):
         if not message.retain and message.payload:
-            self._plans.append((time.monotonic(), json.loads(message.payload), time.time() + self._offset_s))
+            self._plans.append(
+                (time.monotonic(), json.loads(message.payload), time.time() + self._offset_s)
+            )
 
     @contextmanager
     def _outage(self):
@@ -238,12 +257,24 @@ class FaultRun:
 
     def _await_reason(self, text):
         seen = len(self.watcher.history["status"])
-        eventually(lambda: any(text in " ".join(s["reasons"]) and s["state"] == "degraded" for s in self.watcher.history["status"][seen:]), text)
+        eventually(
+            lambda: any(
+                text in " ".join(s["reasons"]) and s["state"] == "degraded"
+                for s in self.watcher.history["status"][seen:]
+            ),
+            text,
+        )
 
     def _await_health(self):
         self._await_plans(2)
         faults = ("solver", "written", "clock", "silent", "broker", "missing")
-        self.watcher.latest("status", lambda s: s["state"] != "offline" and not any(word in " ".join(s["reasons"]) for word in faults))
+        self.watcher.latest(
+            "status",
+            lambda s: (
+                s["state"] != "offline"
+                and not any(word in " ".join(s["reasons"]) for word in faults)
+            ),
+        )
 
     def _audit(self):
         history, fail = self.watcher.history, self.violations.append
@@ -252,7 +283,9 @@ class FaultRun:
                 self._audit_job(topic, payloads)
         for name, (least_kw, most_kw) in LIMITS_KW.items():
             for setpoint in history[f"setpoint/{name}"]:
-                if not all(least_kw <= step["power_kw"] <= most_kw for step in setpoint["schedule"]):
+                if not all(
+                    least_kw <= step["power_kw"] <= most_kw for step in setpoint["schedule"]
+                ):
                     fail(f"{name} was told to break its limit in cycle {setpoint['cycle']}")
         announced = {}
         for payload in history["signal/town"]:
@@ -279,11 +312,15 @@ class FaultRun:
                 fail(f"{topic} is no longer retained")
 
     def _audit_job(self, topic, payloads):
-        promised = [i for i, payload in enumerate(payloads) if payload and payload["state"] != "rejected"]
+        promised = [
+            i for i, payload in enumerate(payloads) if payload and payload["state"] != "rejected"
+        ]
         if not promised:
             return
         later = self.accepted[topic] = payloads[promised[0] :]
-        if not all(payload and payload["state"] in ("accepted", "running", "done") for payload in later):
+        if not all(
+            payload and payload["state"] in ("accepted", "running", "done") for payload in later
+        ):
             self.violations.append(f"{topic} was lost: {[p and p['state'] for p in later]}")
         elif len({payload["start"] for payload in later if payload["state"] != "accepted"}) > 1:
             self.violations.append(f"{topic} was started twice")

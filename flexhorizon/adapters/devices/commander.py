@@ -137,7 +137,7 @@ class Devices:
             difference_kw=_tidy(delivered_kw - asked_kw),
             members_on=int(np.count_nonzero(powers_kw)),
         )
-        self._board.retain(Topics(self._site.name)("delivery", name), encode(delivery), valid_until)
+        self._board.retain(Topics.of(self._site)("delivery", name), encode(delivery), valid_until)
 
     def _metered_kw(self, category: str, now: float) -> float | None:
         feed = self._controller.memory.feeds[self._site.categories[category].meter]

@@ -26,6 +26,21 @@ class Board(Protocol):
     def at_shutdown(self, farewells: Callable[[], dict[str, tuple[bytes, bool]]]) -> None: ...
 
 
+class Nowhere:
+    """A board that publishes nothing, for shadow mode."""
+
+    connections = 0
+
+    def retain(self, topic: str, payload: bytes, expires: float = math.inf) -> None:
+        pass
+
+    def send(self, topic: str, payload: bytes, expires: float) -> None:
+        pass
+
+    def at_shutdown(self, farewells: Callable[[], dict[str, tuple[bytes, bool]]]) -> None:
+        pass
+
+
 class Device:
     """Sends a command when it changes, and again now and then for a device that has restarted."""
 

@@ -15,7 +15,7 @@ _POWER = {"device_class": "power", "unit_of_measurement": "kW", "state_class": "
 
 def discovery_messages(site: Site) -> Iterator[tuple[str, bytes]]:
     """Each sensor's topic and configuration, to be retained."""
-    node, status_topic = f"flexhorizon_{_identifier(site.name)}", Topics(site.name)("status")
+    node, status_topic = f"flexhorizon_{_identifier(site.name)}", Topics.of(site)("status")
     device = {"identifiers": [node], "name": f"flexhorizon {site.name}", "sw_version": __version__}
     availability = {
         "availability_topic": status_topic,
@@ -38,7 +38,7 @@ def discovery_messages(site: Site) -> Iterator[tuple[str, bytes]]:
 
 
 def _sensors(site: Site) -> Iterator[tuple[str, str, str, dict[str, Any]]]:
-    topic = Topics(site.name)
+    topic = Topics.of(site)
     states = {
         "device_class": "enum",
         "options": list(State),

@@ -31,17 +31,25 @@ class SiteFiles:
             try:
                 site = load_site(path)
                 if taken.setdefault(site.name, path) != path:
-                    raise InputError(f"{path}: site: {site.name} is also the site of {taken[site.name]}")
+                    raise InputError(
+                        f"{path}: site: {site.name} is also the site of {taken[site.name]}"
+                    )
             except InputError as error:
                 found.faults[path] = str(error)
                 continue
             # By name and not by place in the list, so that a new site moves no other.
             if zlib.crc32(site.name.encode()) % self.shares == self.index - 1:
-                found.sites[path] = site.model_copy(update={"shadow": True}) if self.shadow else site
+                found.sites[path] = (
+                    site.model_copy(update={"shadow": True}) if self.shadow else site
+                )
         return found
 
     def _files(self) -> list[Path]:
         files: list[Path] = []
         for path in self.paths:
-            files += sorted(p for p in path.glob("[!.]*") if p.suffix in (".yaml", ".yml")) if path.is_dir() else [path]
+            files += (
+                sorted(p for p in path.glob("[!.]*") if p.suffix in (".yaml", ".yml"))
+                if path.is_dir()
+                else [path]
+            )
         return list(dict.fromkeys(files))

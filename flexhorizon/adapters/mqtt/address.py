@@ -27,9 +27,9 @@ class Address:
     @classmethod
     def of(cls, spec: MqttSpec | BrokerSpec) -> "Address":
         if isinstance(spec, MqttSpec):
-            password = spec.password and reveal(spec.password, "mqtt.password")
+            password = reveal(spec.password, "mqtt.password") if spec.password else None
             return cls(spec.host, spec.port_in_use, spec.username, password, tls_context(spec))
-        password = spec.password and reveal(spec.password, "broker.password")
+        password = reveal(spec.password, "broker.password") if spec.password else None
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(spec.host, spec.host)
         return cls(host, spec.port, spec.username, password)
 

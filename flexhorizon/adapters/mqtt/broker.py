@@ -1,4 +1,4 @@
-"""The embedded broker: nats-server's MQTT listener, on loopback."""
+"""The embedded broker: nats-server's MQTT listener."""
 
 import asyncio
 import json
@@ -12,8 +12,9 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 
+from flexhorizon.adapters.mqtt.address import Address
 from flexhorizon.adapters.mqtt.decoding import LARGEST_PAYLOAD
-from flexhorizon.adapters.mqtt.link import Address
+from flexhorizon.controller.site.service import BrokerSpec
 from flexhorizon.errors import InputError
 
 LOOPBACK = "127.0.0.1"
@@ -34,16 +35,16 @@ def free_port(preferred: int = 0) -> int:
 
 
 @asynccontextmanager
-async def embedded_broker(port: int) -> AsyncIterator[Address]:
+async def embedded_broker(spec: BrokerSpec) -> AsyncIterator[Address]:
     """Run a broker, and start it again if it dies. It keeps nothing once it is stopped."""
-    address = Address(LOOPBACK, port)
+    address, port = Address.of(spec), spec.port
     if free_port(port) != port:
         raise InputError(
             f"the embedded broker's port {port} is taken. If that is your own broker, add "
             f'"mqtt: {{host: {LOOPBACK}, port: {port}}}" to the site file; '
             'or choose another with "broker: {port: ...}"'
         )
-    keeper = await _start(address)
+    keeper = await _start(spec)
 
     async def keep_alive() -> None:
         nonlocal keeper
@@ -52,7 +53,7 @@ async def embedded_broker(port: int) -> AsyncIterator[Address]:
             log.error("the embedded broker stopped; starting it again")
             await asyncio.sleep(1)
             with suppress(InputError):
-                keeper = await _start(address)
+                keeper = await _start(spec)
 
     watch = asyncio.create_task(keep_alive())
     log.info("embedded MQTT broker on %s", address)
@@ -63,17 +64,20 @@ async def embedded_broker(port: int) -> AsyncIterator[Address]:
         await _stop(keeper)
 
 
-async def _start(address: Address) -> asyncio.subprocess.Process:
+async def _start(spec: BrokerSpec) -> asyncio.subprocess.Process:
+    address = Address.of(spec)
+    login = {"user": address.username, "password": address.password} if spec.username else {}
     folder = Path(tempfile.mkdtemp(prefix="flexhorizon-broker-"))
     settings = {
         "server_name": "flexhorizon",
         "listen": f"{LOOPBACK}:-1",  # NATS's own protocol, which cannot be switched off.
         "max_payload": 2 * LARGEST_PAYLOAD,
         "jetstream": {"store_dir": str(folder)},
-        "mqtt": {"listen": str(address)},
+        "mqtt": {"host": spec.host, "port": spec.port},
+        "authorization": login,
         "log_file": str(folder / "log"),
     }
-    (folder / "nats.conf").write_text(json.dumps(settings))
+    (folder / "nats.conf").write_text(json.dumps(settings, ensure_ascii=False), "utf-8")
     keeper = await asyncio.create_subprocess_exec(
         *(sys.executable, "-P", "-m", "flexhorizon.adapters.keeper", str(folder)),
         *(_binary(), "--config", str(folder / "nats.conf")),

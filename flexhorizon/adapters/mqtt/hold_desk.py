@@ -54,7 +54,7 @@ class HoldDesk:
             if hold := ledger.hold:
                 payload.state = "on" if hold.running else "off"
                 payload.power_kw, payload.until = hold.output_kw, words.utc(hold.until)
-            topic = Topics(self._controller.site.name)("hold", name)
+            topic = Topics.of(self._controller.site)("hold", name)
             self._board.retain(topic, payload.model_dump_json().encode())
 
     def _submit(self, payload: bytes) -> None:

@@ -1,6 +1,7 @@
 """Hands a site's incoming messages to its controller. A bad one is counted and changes nothing."""
 
 import logging
+import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
 from functools import lru_cache
@@ -16,6 +17,7 @@ from flexhorizon.controller.cycle import Controller
 from flexhorizon.errors import InputError
 
 LONGEST_TOPIC = 512
+MESSAGES_PER_S, SUMMED_PER_S, BURST = 1000, 50_000, 50_000
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +32,7 @@ class Inbox:
         """`commands` are handlers, by the last levels of their topic."""
         site = controller.site
         self._clock, self._on_news, self._commands = controller.clock, on_news, commands
-        self._own = Topics(site.name)
+        self._own = Topics.of(site)
         self.intakes = {
             name: Intake(feed, site.zone) for name, feed in controller.memory.feeds.items()
         }
@@ -43,17 +45,27 @@ class Inbox:
         self._matcher = MQTTMatcher()  # type: ignore[no-untyped-call]
         for topic, sources in self.sources.items():
             self._matcher[topic] = sources
-        self._route = lru_cache(MOST_TOPICS)(self._sources_of)
+        self._route = lru_cache(MOST_TOPICS)(self.sources_of)
+        self._allowances = {
+            source: _Allowance(MESSAGES_PER_S) for source in (*site.feeds, *commands)
+        }
+        self._allowances |= {
+            name: _Allowance(SUMMED_PER_S) for name, feed in site.feeds.items() if feed.sums_meters
+        }
         self.taken: Counter[str] = Counter()
         self.refused: Counter[str] = Counter()
         self._throttles: dict[str, Throttle] = defaultdict(lambda: Throttle(log))
 
     def receive(self, topic: str, payload: bytes, retained: bool) -> None:
         too_long = len(topic) > LONGEST_TOPIC
-        for source in self._sources_of(topic) if too_long else self._route(topic):
+        for source in self.sources_of(topic) if too_long else self._route(topic):
             try:
                 if too_long:
                     raise InputError(f"the topic is longer than {LONGEST_TOPIC} characters")
+                if not self._allowances[source].take():
+                    raise InputError(
+                        f"more than {self._allowances[source].per_s} messages a second"
+                    )
                 if source in self._commands:
                     self._commands[source](payload)
                 elif self.intakes[source].receive(topic, payload, retained, self._clock.now()):
@@ -62,7 +74,7 @@ class Inbox:
             except Exception as error:  # Whatever a message provokes, the next must be read.
                 self._refuse(source, topic[:LONGEST_TOPIC], error)
 
-    def _sources_of(self, topic: str) -> tuple[str, ...]:
+    def sources_of(self, topic: str) -> tuple[str, ...]:
         if topic.startswith(self._own("")):  # A wide wildcard must not read the site's own output.
             return tuple(self.sources.get(topic, ()))
         matches = self._matcher.iter_match(topic)  # type: ignore[no-untyped-call]
@@ -76,3 +88,20 @@ class Inbox:
         self._throttles[source].warning(
             "%s: refused a message on %s: %s", self._own.site, topic, cause
         )
+
+
+class _Allowance:
+    """A token bucket, which looks at the clock only when it is empty."""
+
+    def __init__(self, per_s: int) -> None:
+        self.per_s, self._left, self._filled_at = per_s, float(BURST), time.monotonic()
+
+    def take(self) -> bool:
+        if self._left < 1:
+            now = time.monotonic()
+            self._left = min(self._left + (now - self._filled_at) * self.per_s, BURST)
+            self._filled_at = now
+        if self._left < 1:
+            return False
+        self._left -= 1
+        return True

@@ -84,7 +84,7 @@ def _time(instant: float) -> str:
 class JobDesk:
     def __init__(self, controller: Controller, board: Board, on_news: Callable[[], None]) -> None:
         self._controller, self._board, self._on_news = controller, board, on_news
-        self._topic = Topics(controller.site.name)
+        self._topic = Topics.of(controller.site)
         self._told: dict[str, Entry] = {}
         self._waiting: set[str] = set()
         # By the topic's last levels. A handler raises InputError for a bad message.

@@ -4,18 +4,15 @@ import asyncio
 import logging
 import math
 import secrets
-import socket
-from collections.abc import Callable, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import aiomqtt
 
+from flexhorizon.adapters.mqtt.address import Address
 from flexhorizon.controller.ports import Clock
 
-KEEPALIVE_S = 15
-REPLY_TIMEOUT_S = 10.0
 FIRST_RETRY_S, LONGEST_RETRY_S = 0.25, 5.0
 _BATCH = 20  # paho's window of unacknowledged messages.
 
@@ -23,15 +20,6 @@ log = logging.getLogger(__name__)
 
 Receiver = Callable[[str, bytes, bool], None]  # Topic, payload, and whether it was retained.
 Farewells = Callable[[], dict[str, tuple[bytes, bool]]]  # By topic, a payload and its retain flag.
-
-
-@dataclass(frozen=True)
-class Address:
-    host: str
-    port: int
-
-    def __str__(self) -> str:
-        return f"{self.host}:{self.port}"
 
 
 class _Message(NamedTuple):
@@ -57,6 +45,11 @@ class Link:
         self._has_unsent = asyncio.Event()
         self.connected = asyncio.Event()
         self.connections = 0
+        self.before_connecting: Callable[[], Awaitable[None]] | None = None
+        # The same at each connection, so that the broker drops one that has gone dead.
+        self._identifier = f"flexhorizon{secrets.token_hex(6)}"
+        self._hanging_up = asyncio.Event()
+        self._has_successor = False
 
     def listen(self, subscriptions: Sequence[str], receive: Receiver) -> None:
         """Say what to subscribe to at each connection, and who takes the messages."""
@@ -76,6 +69,24 @@ class Link:
     def at_shutdown(self, farewells: Farewells) -> None:
         """Say what to publish when cancelled."""
         self._farewells = farewells
+
+    def holds(self, topic: str) -> bytes | None:
+        return message.payload if (message := self._latest.get(topic)) else None
+
+    def hang_up(self) -> None:
+        """End the present connection without a word."""
+        self._hanging_up.set()
+
+    def hand_over_to(self, successor: "Link") -> None:
+        """When cancelled, say goodbye only to the devices that the successor does not take on."""
+        if successor.address == self.address:
+            kept, farewells = successor._farewells(), self._farewells()
+            self._farewells = lambda: {t: one for t, one in farewells.items() if t not in kept}
+            self._has_successor = True
+
+    def repeat_all(self) -> None:
+        self._unsent = dict.fromkeys(self._latest)
+        self._has_unsent.set()
 
     def repeat(self, topic: str) -> None:
         """Send a retained payload once more, for a client that asked again."""
@@ -111,23 +122,32 @@ class Link:
             pause_s = min(2 * pause_s, LONGEST_RETRY_S)
 
     async def _session(self) -> None:
-        async with self._client() as client:
+        if self.before_connecting:
+            await self.before_connecting()
+        self._hanging_up.clear()
+        will = aiomqtt.Will(*self._will, qos=1, retain=True)
+        options = {"identifier": self._identifier, "will": will, "queue_type": self._handover()}
+        async with self.address.connection(**options) as client:
+            client.pending_calls_threshold = 2 * _BATCH
             await self._subscribe(client)
-            log.info("connected to the broker at %s", self.address)
+            log.info("%s: connected to the broker at %s", self._will[0].split("/")[1], self.address)
             self.connections += 1
             self.connected.set()
-            self._unsent = dict.fromkeys(self._latest)  # The broker may have lost them.
+            self.repeat_all()  # The broker may have lost them.
             try:
                 async with asyncio.TaskGroup() as tasks:
-                    tasks.create_task(self._send(client))
-                    await anext(client.messages)  # Never yields; raises when the line drops.
+                    sending = tasks.create_task(self._send(client))
+                    listening = tasks.create_task(_until_dropped(client))
+                    await self._hanging_up.wait()
+                    sending.cancel()
+                    listening.cancel()
             except asyncio.CancelledError:
                 await self._send_farewells(client)
+                if not self._has_successor:
+                    await self._take_leave(client)
                 raise
-            finally:
-                await self._take_leave(client)
 
-    def _client(self) -> aiomqtt.Client:
+    def _handover(self) -> type[asyncio.Queue[aiomqtt.Message]]:
         receive = self._receive
 
         class Handover(asyncio.Queue[aiomqtt.Message]):
@@ -137,23 +157,12 @@ class Link:
             def put_nowait(self, message: aiomqtt.Message) -> None:
                 receive(message.topic.value, message.payload, message.retain)
 
-        client = aiomqtt.Client(
-            self.address.host,
-            self.address.port,
-            identifier=f"flexhorizon{secrets.token_hex(6)}",
-            will=aiomqtt.Will(*self._will, qos=1, retain=True),
-            keepalive=KEEPALIVE_S,
-            timeout=REPLY_TIMEOUT_S,
-            queue_type=Handover,
-            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-        )
-        client.pending_calls_threshold = 2 * _BATCH
-        return client
+        return Handover
 
     async def _subscribe(self, client: aiomqtt.Client) -> None:
         answers = await client.subscribe([(topic, 1) for topic in self._subscriptions])
         for topic, answer in zip(self._subscriptions, answers, strict=True):
-            if getattr(answer, "is_failure", False):
+            if getattr(answer, "is_failure", False) and not topic.startswith("$SYS"):
                 log.error("the broker at %s refused the subscription to %s", self.address, topic)
 
     async def _send(self, client: aiomqtt.Client) -> None:
@@ -164,7 +173,7 @@ class Link:
             await self._has_unsent.wait()
 
     async def _publish(self, client: aiomqtt.Client, topic: str) -> None:
-        del self._unsent[topic]
+        self._unsent.pop(topic, None)
         if not (message := self._latest.get(topic)):
             return
         if self._clock.now() < message.expires:
@@ -191,3 +200,7 @@ class Link:
                 )
                 del unsent[-_BATCH:]
         self._farewells = lambda: dict(unsent)
+
+
+async def _until_dropped(client: aiomqtt.Client) -> None:
+    await anext(client.messages)  # Never yields, since the queue hands everything over.

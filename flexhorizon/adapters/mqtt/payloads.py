@@ -78,7 +78,7 @@ def status_payload(status: Status) -> StatusPayload:
 
 def bulletin_payloads(site: Site, bulletin: Bulletin) -> Iterator[tuple[str, BaseModel]]:
     """Each topic and its payload, the most urgent first."""
-    topic, case = Topics(site.name), bulletin.snapshot.case
+    topic, case = Topics.of(site), bulletin.snapshot.case
     plan = plan_document(case, bulletin.plan, site.currency)
     stamp: dict[str, Any] = {
         "cycle": bulletin.cycle,

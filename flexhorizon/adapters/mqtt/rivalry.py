@@ -34,9 +34,20 @@ class _Claim(NamedTuple):
 
 
 class Rivalry:
-    def __init__(self, link: Link, topics: Topics, is_current: Callable[[str], bool], on_change: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        link: Link,
+        topics: Topics,
+        is_current: Callable[[str], bool],
+        on_change: Callable[[], None],
+    ) -> None:
         """`is_current` says whether a retained topic that was found still belongs to the site."""
-        self._link, self._topics, self._is_current, self._on_change = link, topics, is_current, on_change
+        self._link, self._topics, self._is_current, self._on_change = (
+            link,
+            topics,
+            is_current,
+            on_change,
+        )
         self._claim = _Claim(time.time(), _PROCESS)
         self.standing_by = False
         self._has_surveyed = False
@@ -46,13 +57,17 @@ class Rivalry:
         """Return once no other controller is heard, and clear what earlier ones left behind."""
         if self._has_surveyed and not self.standing_by:
             return
-        kinds = {self._topics.live(kind, "+") for kind in _KINDS} | {self._topics(kind, "+") for kind in _KINDS}
+        kinds = {self._topics.live(kind, "+") for kind in _KINDS} | {
+            self._topics(kind, "+") for kind in _KINDS
+        }
         async with self._link.address.connection() as client:
             await client.subscribe([(topic, 0) for topic in (*self.subscriptions, *kinds)])
             found = await self._retained(client)
             await client.unsubscribe(list(kinds))
             other = self._other(found.get(self._topics("controller"), b""))
-            if self.standing_by or (other and not _says_offline(found.get(self._topics("status"), b""))):
+            if self.standing_by or (
+                other and not _says_offline(found.get(self._topics("status"), b""))
+            ):
                 await self._outlast(client)
         self._claim, self._has_surveyed = _Claim(time.time(), _PROCESS), True
         self._stand_by(False)
@@ -62,7 +77,9 @@ class Rivalry:
 
     async def beat(self) -> None:
         while await self._link.connected.wait():
-            self._link.retain(self._topics("controller"), json.dumps(self._claim._asdict()).encode())
+            self._link.retain(
+                self._topics("controller"), json.dumps(self._claim._asdict()).encode()
+            )
             self._link.repeat(self._topics("controller"))
             await asyncio.sleep(HEARTBEAT_S)
 
@@ -91,9 +108,13 @@ class Rivalry:
 
     async def _outlast(self, client: aiomqtt.Client) -> None:
         with suppress(TimeoutError):
-            async with asyncio.timeout(TAKE_OVER_AFTER_S if self.standing_by else 1.5 * HEARTBEAT_S) as silence:
+            async with asyncio.timeout(
+                TAKE_OVER_AFTER_S if self.standing_by else 1.5 * HEARTBEAT_S
+            ) as silence:
                 async for message in client.messages:
-                    if message.topic.value == self._topics("controller") and self._other(message.payload):
+                    if message.topic.value == self._topics("controller") and self._other(
+                        message.payload
+                    ):
                         self._stand_by(True)
                         silence.reschedule(asyncio.get_running_loop().time() + TAKE_OVER_AFTER_S)
 

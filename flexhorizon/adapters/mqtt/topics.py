@@ -3,12 +3,28 @@
 from dataclasses import dataclass
 from urllib.parse import quote
 
+from flexhorizon.controller.site import Site
+
+_ORDERS = ("signal", "setpoint", "job", "hold", "delivery")  # What something might act on.
+
 
 @dataclass(frozen=True)
 class Topics:
     site: str
+    shadow: bool = False
+
+    @classmethod
+    def of(cls, site: Site) -> "Topics":
+        return cls(site.name, site.shadow)
 
     def __call__(self, *levels: str) -> str:
+        return (
+            self.live("shadow", *levels)
+            if self.shadow and levels[0] in _ORDERS
+            else self.live(*levels)
+        )
+
+    def live(self, *levels: str) -> str:
         return "/".join(["flexhorizon", self.site, *levels])
 
     def job(self, job_id: str) -> str:

@@ -31,7 +31,8 @@ def as_simulated(site: Site, recorded: Mapping[str, Series]) -> Site:
     }
     units = {name: without(spec, "meter") for name, spec in site.units.items()}
     return site.model_copy(
-        update=loads | {"units": units, "grid": site.grid and without(site.grid, "meter")}
+        update=loads
+        | {"shadow": False, "units": units, "grid": site.grid and without(site.grid, "meter")}
     )
 
 

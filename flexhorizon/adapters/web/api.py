@@ -13,7 +13,6 @@ from flexhorizon.controller import words
 from flexhorizon.controller.cycle import Bulletin, Controller
 from flexhorizon.controller.explanation import explain
 from flexhorizon.controller.jobs import JobState
-from flexhorizon.controller.ledgers.history import per_step
 from flexhorizon.controller.timeline import KWH_PER_MWH, Timeline
 from flexhorizon.models.arrays import Floats
 from flexhorizon.models.series import Series
@@ -75,10 +74,7 @@ def _timeline(controller: Controller, bulletin: Bulletin, edges: Floats) -> Time
     )
     for name in bulletin.snapshot.case.baselines_kw:
         measured_kw = memory.trusted_kw(name, now).between(edges[0], now)
-        unshifted_kw = Series(
-            measured_kw.edges,
-            measured_kw.values - per_step(memory.shift_kw(name), measured_kw.edges),
-        )
+        unshifted_kw = memory.unshifted_kw(name, measured_kw)
         timeline.put("measured_kw", name, measured_kw)
         timeline.put("baseline_kw", name, unshifted_kw.updated(timeline.get("baseline_kw", name)))
     for name, (low_kw, high_kw) in bulletin.snapshot.bands_kw().items():

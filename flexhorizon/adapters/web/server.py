@@ -23,7 +23,8 @@ STALL_MARGIN_S = 300.0  # Covers compiling the kernels on a slow machine.
 _COOKIE = "flexhorizon"
 _OPEN_PATHS = ("/healthz", "/readyz")
 _HEADERS = {
-    "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:",
+    "Content-Security-Policy": "default-src 'self' data:; script-src 'self'; "
+    "style-src 'self' 'unsafe-inline'",
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "no-referrer",
     "Cache-Control": "no-cache",

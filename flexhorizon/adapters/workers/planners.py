@@ -1,5 +1,6 @@
 """The controller's planner, on a pool or in this process."""
 
+import asyncio
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -14,6 +15,7 @@ from flexhorizon.models.milp import Limits, NoSolutionError
 from flexhorizon.models.plan import Plan
 from flexhorizon.models.planner import make_plan
 from flexhorizon.models.reach import reach
+from flexhorizon.models.regression import lagged
 from flexhorizon.models.response import Response
 from flexhorizon.models.verification import FaultyPlanError
 
@@ -56,6 +58,11 @@ class InlinePlanner:
             raise PlanningError(str(error)) from None
 
 
+async def warm_up_beside_loop() -> None:
+    """The controller's own process runs kernels too, which the workers have by now compiled."""
+    await asyncio.to_thread(warm_up)
+
+
 def warm_up() -> None:
     """Plan a tiny site, so that every kernel is compiled before a deadline applies."""
     horizon = Horizon(0, HOUR_S, 2)
@@ -66,3 +73,4 @@ def warm_up() -> None:
     reach(response.shape, one / 2, one, one)
     response.states(0.5, one, one, one)
     track(response, Belief(), Observations(one, one, one, one))
+    lagged(one, 0.5)

@@ -16,21 +16,25 @@ from tests.support.sites import DAY, HOUR, MONDAY, Bench, intervals, job, readin
 
 SITE = (
     EVERYTHING.replace("0.782}", "0.782, min_load: 1 MW, min_up: 3 h}")
-    .replace("kind: power, topic: meters/pumps, unit: kW", "kind: energy, topic: meters/pumps, unit: kWh")
+    .replace(
+        "kind: power, topic: meters/pumps, unit: kW", "kind: energy, topic: meters/pumps, unit: kWh"
+    )
     .replace("{price: spot}", "{price: spot, peak_charge: {price: 1 EUR/kW}}")
 )
 
 
 class Installed(Bench):
-    """A whole service with its state file. Its link never connects, and holds what it would send."""
+    """A service with its state file. Its link never connects, and holds what it would send."""
 
     def __init__(self, path, now=MONDAY, text=SITE):
         super().__init__(f"{text}state: {path}\n", now)
         self.store = StateStore(self.site.name, path)
-        self.service = Service(self.controller, Address("127.0.0.1", 1), lambda *_: None, self.store)
+        self.service = Service(
+            self.controller, Address("127.0.0.1", 1), lambda *_: None, self.store
+        )
         self.inbox = self.service.inbox
         try:
-            self.service.load()
+            self.service.state.load()
         except InputError:
             self.store.close()
             raise
@@ -45,7 +49,10 @@ class Installed(Bench):
         self.send("meters/pumps", readings(MONDAY - 2 * DAY, range(1000, 1490, 10)))
         self.submit(job("early", MONDAY, MONDAY + HOUR, duration="1h"))
         self.submit(job("late/'; DROP TABLE parts", MONDAY, MONDAY + 9 * HOUR))
-        self.send("flexhorizon/town/holds/submit", {"unit": "boiler", "power": "100 kW", "until": utc(MONDAY + DAY)})
+        self.send(
+            "flexhorizon/town/holds/submit",
+            {"unit": "boiler", "power": "100 kW", "until": utc(MONDAY + DAY)},
+        )
         for _ in range(3):
             await self.service.cycle()
             self.send("meters/heat", self.holds("plan")["power_kw"]["town"][0] / 1000)
@@ -72,7 +79,9 @@ async def test_a_restarted_controller_goes_on_exactly_as_one_that_ran_on(tmp_pat
         assert without_cycle(second.holds(topic)) == without_cycle(first.holds(topic)), topic
     assert second.holds("job/early")["state"] == "done"
     assert second.holds("plan")["cycle"] >= first.holds("plan")["cycle"]
-    assert second.controller.memory.journal.saving == pytest.approx(first.controller.memory.journal.saving)
+    assert second.controller.memory.journal.saving == pytest.approx(
+        first.controller.memory.journal.saving
+    )
 
 
 async def test_the_cycle_number_rises_even_if_the_clock_went_back(tmp_path):
@@ -92,11 +101,16 @@ async def test_a_file_of_format_1_opens_whole(tmp_path, cli):
     announced = float(site.controller.memory.responses["town"].penalties.at(site.now))
     await site.service.cycle()
     assert site.holds("signal/town")["penalty"] == pytest.approx(announced, abs=1e-6)
-    assert [entry.state for entry in site.controller.memory.jobs.entries.values()] == ["done", "accepted"]
+    assert [entry.state for entry in site.controller.memory.jobs.entries.values()] == [
+        "done",
+        "accepted",
+    ]
     assert site.holds("hold/boiler")["power_kw"] == 100
     assert site.holds("plan")["baseline_kw"]["town"] == pytest.approx([2000] * 12, rel=0.02)
     (tmp_path / "site.yaml").write_text(f"{SITE}state: {tmp_path / 'a.db'}\n")
-    (tmp_path / "old.json").write_text(cli("export", tmp_path / "site.yaml", f"--at={utc(MONDAY)}").out)
+    (tmp_path / "old.json").write_text(
+        cli("export", tmp_path / "site.yaml", f"--at={utc(MONDAY)}").out
+    )
     assert cli("replay", tmp_path / "old.json", "--json").json["issued"]["issued_at"] == utc(MONDAY)
 
 
@@ -109,7 +123,10 @@ async def test_with_a_full_disk_control_goes_on_and_no_new_job_is_accepted(tmp_p
     before = site.holds("plan")["cycle"]
     await site.service.cycle()
     assert site.holds("setpoint/chp")["cycle"] > before
-    assert (site.holds("job/new")["state"], site.holds("status")["state"]) == ("rejected", "degraded")
+    assert (site.holds("job/new")["state"], site.holds("status")["state"]) == (
+        "rejected",
+        "degraded",
+    )
     assert "disk is full" in " ".join(site.holds("status")["reasons"])
     sql.execute("PRAGMA max_page_count = 1000000")
     site.submit(job("new", MONDAY, MONDAY + 9 * HOUR))
@@ -128,10 +145,16 @@ def run_sql(path, statement):
     [
         (lambda path: path.write_bytes(b"not a database" * 100), "damaged"),
         (lambda path: path.write_bytes(path.read_bytes()[:20000]), "damaged"),
-        (lambda path: run_sql(path, "UPDATE parts SET value = x'789c00' WHERE key = 'cycle'"), "damaged"),
+        (
+            lambda path: run_sql(path, "UPDATE parts SET value = x'789c00' WHERE key = 'cycle'"),
+            "damaged",
+        ),
         (lambda path: run_sql(path, "PRAGMA user_version = 99"), "from a newer flexhorizon"),
         (lambda path: run_sql(path, "PRAGMA application_id = 7"), "some other program's"),
-        (lambda path: run_sql(path, "UPDATE site SET name = 'elsewhere'"), "belongs to site elsewhere"),
+        (
+            lambda path: run_sql(path, "UPDATE site SET name = 'elsewhere'"),
+            "belongs to site elsewhere",
+        ),
     ],
 )
 def test_a_damaged_or_foreign_file_is_refused_and_left_as_it_is(spoil, message, tmp_path):
@@ -152,7 +175,10 @@ def test_two_controllers_cannot_share_a_file(tmp_path):
 async def test_old_cycles_are_dropped(tmp_path):
     site = Installed(tmp_path / "a.db", text=SITE + "retention: {age: 90 min}\n")
     await site.work_a_morning()
-    assert run_sql(tmp_path / "a.db", "SELECT issued_at FROM cycles") == [(MONDAY + 2 * HOUR,), (MONDAY + 3 * HOUR,)]
+    assert run_sql(tmp_path / "a.db", "SELECT issued_at FROM cycles") == [
+        (MONDAY + 2 * HOUR,),
+        (MONDAY + 3 * HOUR,),
+    ]
 
 
 async def test_a_past_cycle_is_backed_up_exported_and_solved_again(tmp_path, cli):
@@ -161,10 +187,15 @@ async def test_a_past_cycle_is_backed_up_exported_and_solved_again(tmp_path, cli
     assert cli("backup", tmp_path / "site.yaml", tmp_path / "copy.db").status == 0
     assert "already exists" in cli("backup", tmp_path / "site.yaml", tmp_path / "copy.db").err
     (tmp_path / "site.yaml").write_text(f"{SITE}state: {tmp_path / 'copy.db'}\n")
-    (tmp_path / "cycle.json").write_text(cli("export", tmp_path / "site.yaml", f"--at={utc(MONDAY + 5000)}").out)
+    (tmp_path / "cycle.json").write_text(
+        cli("export", tmp_path / "site.yaml", f"--at={utc(MONDAY + 5000)}").out
+    )
     again = cli("replay", tmp_path / "cycle.json", "--json").json
     assert again["issued"]["issued_at"] == utc(MONDAY + HOUR)
-    assert (again["power_kw"], again["cost"]) == (again["issued"]["power_kw"], again["issued"]["cost"])
+    assert (again["power_kw"], again["cost"]) == (
+        again["issued"]["power_kw"],
+        again["issued"]["cost"],
+    )
     assert "boiler is held by the operator" in again["explanation"]
     assert "it holds cycles" in cli("export", tmp_path / "site.yaml", "--cycle=5").err
     assert cli("replay", tmp_path / "site.yaml").status == 2
