@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from flexhorizon.controller.cases import peak_periods, store_of
 from flexhorizon.controller.feeds import Feed, Meter, open_feed
+from flexhorizon.controller.feeds.meter import CLOCK_SKEW_S
 from flexhorizon.controller.jobs import JobBook
 from flexhorizon.controller.journal import Journal
 from flexhorizon.controller.ledgers.bills import BillLedger
@@ -122,6 +123,11 @@ class Memory:
         for unit in self.units.values():
             if unit.state and unit.state.since > now:
                 unit.state = replace(unit.state, since=now)
+        for name, feed in self.feeds.items():
+            if isinstance(feed, Meter) and (feed.heard_at or 0.0) > now + 2 * CLOCK_SKEW_S:
+                past = feed.known(now).between(-math.inf, now)
+                feed.restore(open_feed(self.site, name).save())
+                feed.intervals, feed.heard_at = past, past.span[1] if past.span else None
         self.journal.settled_until = min(self.journal.settled_until, now)
 
     def trusted_kw(self, load: str, now: float, known: Series | None = None) -> Series:

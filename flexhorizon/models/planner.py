@@ -70,6 +70,12 @@ class _Planner:
             baseline = self.best.dispatch
             if moves_load:
                 baseline = baseline_dispatch(case, self.valuation, self._share(0.4))
+        # The merit order only approximates the plant, so doing nothing can be better. With the
+        # baseline's commitment a neutral signal costs no more than the baseline, unless announced
+        # penalties or the grid limit force it to.
+        if self.neutral and self.best.dispatch.score > baseline.score - self._worthwhile:
+            with suppress(NoSolutionError):
+                self._keep(self._dispatch(self.neutral, baseline.running))
         first = self.best
         plan = self._verified(ideal, baseline, refusals)
         if on_first:
@@ -91,11 +97,6 @@ class _Planner:
 
     def _improve(self, ideal: Dispatch, baseline: Dispatch) -> None:
         case = self.case
-        # The merit order only approximates the plant, so doing nothing can be better. With the
-        # baseline's commitment a neutral signal costs no more than the baseline, unless announced
-        # penalties or the grid limit force it to.
-        if self.neutral and self.best.dispatch.score > baseline.score - self._worthwhile:
-            self._keep(self._dispatch(self.neutral, baseline.running))
         if self.neutral and case.peaks:
             self._search_caps(ideal, baseline)
         coupled = any((case.stores, case.categories, case.workload, len(self.neutral) > 1))

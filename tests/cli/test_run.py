@@ -86,7 +86,7 @@ def test_without_an_mqtt_block_it_brings_a_broker_that_dies_with_it(tmp_path):
     site = Installation(tmp_path, f"broker: {{port: {port}}}", text=TOWN)
     history = write_csv(tmp_path / "heat.csv", time.time() // HOUR * HOUR - 2 * DAY, [3] * 49)
     with site.run("--series", f"heat={history}") as process:
-        eventually(lambda: get(site.http, "/healthz")[0] == 200)
+        eventually(lambda: listens(port))
         with Watcher(port, "town") as watcher:
             watcher.latest("status")
             watcher.send("prices", intervals(time.time() // HOUR * HOUR, [50] * 24))

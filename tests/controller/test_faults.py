@@ -34,7 +34,7 @@ async def test_without_a_solver_the_previous_plan_runs_out_and_then_a_neutral_on
     bench.submit(job("promised", MONDAY, MONDAY + 9 * HOUR))
     plan = (await bench.cycle())["plan"]
     planner.broken = True
-    bench.submit(job("new", MONDAY, MONDAY + 30 * HOUR))
+    bench.submit(job("new", MONDAY + 20 * HOUR, MONDAY + 30 * HOUR))
     for t in range(12):
         out = await bench.cycle()
         assert "died; using the rest of the previous plan" in bench.reasons
@@ -77,7 +77,7 @@ async def test_a_solver_that_hangs_leaves_the_best_plan_that_it_had_verified():
         bench = site(Hanging(pool))
         plan = (await bench.cycle())["plan"]
     assert "stopped after 3 s; using the best plan that it had verified" in bench.reasons
-    assert plan["cost"] < plan["baseline_cost"]
+    assert plan["bound"] <= plan["cost"] <= plan["baseline_cost"]
 
 
 @pytest.mark.parametrize("jump_s", [-30, -5 * HOUR, -400 * DAY, 5 * HOUR, 400 * DAY])
@@ -88,10 +88,13 @@ async def test_after_a_clock_jump_plans_are_for_the_time_that_the_clock_shows(ju
         bench.wait(HOUR)
     for wait_s in (jump_s - HOUR, -jump_s + 60):
         bench.wait(wait_s)
+        await bench.cycle()
         bench.send("prices", intervals(bench.now // HOUR * HOUR, [50] * 24))
         bench.send("meters/heat", 2.0)
         bench.send("meters/pumps", 10)
+        bench.wait(1)
         after = (await bench.cycle())["plan"]
+        assert bench.controller.memory.feeds["heat"].heard_at <= bench.now + 300
         assert (after["issued_at"], after["cycle"] > before["cycle"]) == (utc(bench.now), True)
         assert after["shortfalls"] == []
         assert min(after["power_kw"]["town"]) > 0

@@ -74,7 +74,7 @@ class Watcher:
         topic = message.topic.removeprefix(self.prefix)
         try:
             payload = json.loads(message.payload) if message.payload else None
-        except ValueError:
+        except (ValueError, RecursionError):
             payload = message.payload.decode(errors="replace")
         if message.retain:
             self.retained.add(topic)

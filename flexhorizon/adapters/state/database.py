@@ -13,6 +13,12 @@ from flexhorizon.errors import InputError
 
 FORMAT_VERSION = 1
 _APPLICATION_ID = 0x464C485A  # "FLHZ"
+_SETTINGS = """
+PRAGMA journal_mode = WAL;
+PRAGMA synchronous = FULL;
+PRAGMA cache_size = -256;
+PRAGMA journal_size_limit = 8000000;
+"""
 _SCHEMA = f"""
 BEGIN;
 CREATE TABLE site (name TEXT NOT NULL);
@@ -41,15 +47,15 @@ class Database:
             self._claim = _claim(path)
         except OSError as error:
             raise InputError(f"{path}: cannot be written: {error.strerror}") from None
-        try:
-            self._connection = self._connect(site)
-        except BaseException:
-            self._claim.close()
-            raise
+        self._site = site
+        self._connection: sqlite3.Connection | None = None
 
     def parts(self) -> dict[str, bytes]:
-        with self._lock, refusing(self.path):
-            return dict(self._connection.execute("SELECT key, value FROM parts"))
+        """Raises InputError for a file that must not be used, without having touched it."""
+        if not self.path.exists() or not self.path.stat().st_size:
+            return {}
+        with reading(self.path, self._site) as sql:
+            return {} if _is_blank(sql) else dict(sql.execute("SELECT key, value FROM parts"))
 
     def write(
         self,
@@ -59,7 +65,7 @@ class Database:
         most_bytes: float,
     ) -> None:
         """All or nothing, and on the disk when this returns. None deletes a part."""
-        with self._lock, self._connection as sql:
+        with self._lock, self._connected() as sql:
             for key, value in parts.items():
                 if value is None:
                     sql.execute("DELETE FROM parts WHERE key = ?", (key,))
@@ -67,7 +73,7 @@ class Database:
                     sql.execute("INSERT OR REPLACE INTO parts VALUES (?, ?)", (key, value))
             if cycle:
                 sql.execute("DELETE FROM cycles WHERE issued_at < ?", (keep_from,))
-                while self._bytes_in_use() + len(cycle.record) > most_bytes:
+                while _bytes_in_use(sql) + len(cycle.record) > most_bytes:
                     oldest = "DELETE FROM cycles WHERE cycle = (SELECT min(cycle) FROM cycles)"
                     if not sql.execute(oldest).rowcount:
                         break
@@ -75,32 +81,22 @@ class Database:
 
     def close(self) -> None:
         with self._lock:
-            self._connection.close()
+            if self._connection:
+                self._connection.close()
         self._claim.close()
 
-    def _connect(self, site: str) -> sqlite3.Connection:
-        if self.path.exists() and self.path.stat().st_size:
-            with reading(self.path, site):  # Look before touching it.
-                pass
-        with refusing(self.path):
+    def _connected(self) -> sqlite3.Connection:
+        if not self._connection:
             sql = sqlite3.connect(self.path, check_same_thread=False)
-            sql.executescript(
-                "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = -256"
-            )
-            sql.execute("PRAGMA journal_size_limit = 8000000")
+            sql.executescript(_SETTINGS)
             if _is_blank(sql):
                 sql.executescript(_SCHEMA)
             with sql:
                 sql.execute(
-                    "INSERT INTO site SELECT ? WHERE NOT EXISTS (SELECT * FROM site)", (site,)
+                    "INSERT INTO site SELECT ? WHERE NOT EXISTS (SELECT * FROM site)", (self._site,)
                 )
-        return sql
-
-    def _bytes_in_use(self) -> int:
-        pages, free, size = (
-            _pragma(self._connection, n) for n in ("page_count", "freelist_count", "page_size")
-        )
-        return (pages - free) * size
+            self._connection = sql
+        return self._connection
 
 
 @contextmanager
@@ -167,6 +163,10 @@ def _check(sql: sqlite3.Connection, path: Path, site: str) -> None:
 
 def _is_blank(sql: sqlite3.Connection) -> bool:
     return not sql.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]
+
+
+def _bytes_in_use(sql: sqlite3.Connection) -> int:
+    return (_pragma(sql, "page_count") - _pragma(sql, "freelist_count")) * _pragma(sql, "page_size")
 
 
 def _pragma(sql: sqlite3.Connection, name: str) -> int:

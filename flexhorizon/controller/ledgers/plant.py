@@ -6,6 +6,7 @@ from datetime import tzinfo
 import numpy as np
 
 from flexhorizon.controller.feeds import Reading, history_start
+from flexhorizon.controller.feeds.meter import CLOCK_SKEW_S
 from flexhorizon.controller.ledgers.history import replanned
 from flexhorizon.models.arrays import Floats
 from flexhorizon.models.assets import Hold, Store, UnitState
@@ -15,7 +16,6 @@ from flexhorizon.models.series import Series
 
 # After an order to switch, a meter may show the old state for so long without being believed.
 SWITCHING_S = 900.0
-CLOCK_SKEW_S = 300.0
 
 
 @dataclass

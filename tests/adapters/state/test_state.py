@@ -48,7 +48,7 @@ class Installed(Bench):
         self.send("meters/heat", readings(MONDAY - 2 * DAY, [2.0] * 49))
         self.send("meters/pumps", readings(MONDAY - 2 * DAY, range(1000, 1490, 10)))
         self.submit(job("early", MONDAY, MONDAY + HOUR, duration="1h"))
-        self.submit(job("late/'; DROP TABLE parts", MONDAY, MONDAY + 9 * HOUR))
+        self.submit(job("late/'; DROP TABLE parts", MONDAY + 5 * HOUR, MONDAY + 9 * HOUR))
         self.send(
             "flexhorizon/town/holds/submit",
             {"unit": "boiler", "power": "100 kW", "until": utc(MONDAY + DAY)},
@@ -114,12 +114,12 @@ async def test_a_file_of_format_1_opens_whole(tmp_path, cli):
     assert cli("replay", tmp_path / "old.json", "--json").json["issued"]["issued_at"] == utc(MONDAY)
 
 
-async def test_with_a_full_disk_control_goes_on_and_no_new_job_is_accepted(tmp_path):
+async def test_when_nothing_can_be_stored_control_goes_on_and_no_new_job_is_accepted(tmp_path):
     site = Installed(tmp_path / "a.db")
     await site.work_a_morning()
     sql = site.store._database._connection
-    sql.execute("PRAGMA max_page_count = 1")  # SQLite's own way to be full.
-    site.submit(job("new", MONDAY, MONDAY + 9 * HOUR))
+    sql.execute("PRAGMA query_only = true")
+    site.submit(job("new", MONDAY + 6 * HOUR, MONDAY + 9 * HOUR))
     before = site.holds("plan")["cycle"]
     await site.service.cycle()
     assert site.holds("setpoint/chp")["cycle"] > before
@@ -127,12 +127,12 @@ async def test_with_a_full_disk_control_goes_on_and_no_new_job_is_accepted(tmp_p
         "rejected",
         "degraded",
     )
-    assert "disk is full" in " ".join(site.holds("status")["reasons"])
-    sql.execute("PRAGMA max_page_count = 1000000")
-    site.submit(job("new", MONDAY, MONDAY + 9 * HOUR))
+    assert "cannot be written" in " ".join(site.holds("status")["reasons"])
+    sql.execute("PRAGMA query_only = false")
+    site.submit(job("new", MONDAY + 6 * HOUR, MONDAY + 9 * HOUR))
     await site.service.cycle()
     assert site.holds("job/new")["state"] == "accepted"
-    assert "disk" not in " ".join(site.holds("status")["reasons"])
+    assert "written" not in " ".join(site.holds("status")["reasons"])
 
 
 def run_sql(path, statement):
@@ -203,7 +203,9 @@ async def test_a_past_cycle_is_backed_up_exported_and_solved_again(tmp_path, cli
 
 async def test_shadow_mode_tells_nobody_and_leaves_no_trace_in_the_live_ledgers(tmp_path):
     output = "outputs:\n  relay: {follows: pumps, topic: relay/set}\n"
-    shadow = Installed(tmp_path / "a.db", text=f"{SITE}{output}shadow: true\n")
+    shadow = Installed(
+        tmp_path / "a.db", text=f"{SITE}{output}shadow: true\n".replace("1 EUR/kW", "0 EUR/kW")
+    )
     shadow.send("prices", intervals(MONDAY, [80] * 4 + [10] * 20))
     shadow.send("meters/pumps", readings(MONDAY - DAY, range(0, 250, 10)))
     shadow.submit(job("wash", MONDAY, MONDAY + 9 * HOUR))
