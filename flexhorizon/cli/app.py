@@ -62,7 +62,7 @@ def _root(
 @app.command()
 def demo(
     cycles: Annotated[int | None, typer.Option(min=1, help="Stop after so many hours.")] = None,
-    pace: Annotated[float, typer.Option(min=0, help="Seconds for each simulated hour.")] = 0.25,
+    pace: Annotated[float, typer.Option(min=0, help="Seconds for each simulated hour.")] = 0.5,
     series: SeriesOptions = None,
     start: From = None,
     end: To = None,

@@ -131,7 +131,8 @@ class _Demo:
                     self.cycles += 1
                     if self.cycles == cycles:
                         break
-                    await asyncio.sleep(pace_s)
+                    # The first day is hurried, so that the page soon has a past to show.
+                    await asyncio.sleep(pace_s if self.cycles > 24 else pace_s / 10)
                 link.cancel()
 
     def _show(self, t: int, replay: Replay) -> None:

@@ -142,7 +142,8 @@ class Memory:
         if not ledger or ledger.settled_until is None or self.site.shadow:
             return known
         until = step_start(min(feed.heard_at or now, now - step_s / 3), step_s) + step_s
-        return known.between(-math.inf, until) if until > known.edges[0] else known
+        trusted = known.between(-math.inf, until)
+        return trusted if trusted.span else known
 
     def unshifted_kw(self, load: str, metered_kw: Series) -> Series:
         """A load's meter, net of the controller's own shifts."""

@@ -67,10 +67,9 @@ async def lose_a_node(cluster, node):
         np.testing.assert_equal(
             (await PoolPlanner(pool).plan(case, Limits(30))).dispatch.power_kw, local
         )
-        while (
-            len(set(await asyncio.gather(*(pool.run(os.getppid, deadline_s=30) for _ in "ab")))) < 2
-        ):
-            await asyncio.sleep(0.2)
+        hosts = set()
+        while len(hosts) < 2:
+            hosts |= set(await asyncio.gather(*(pool.run(os.getppid, deadline_s=30) for _ in "ab")))
         plans = asyncio.gather(*(pool.run(slow_plan, case, deadline_s=20) for _ in "ab"))
         await asyncio.sleep(1)
         cluster.remove_node(node, allow_graceful=False)
