@@ -44,6 +44,10 @@ class Session(NamedTuple):
     departure: float
     energy_kwh: float
 
+    def as_job(self, name: str) -> dict[str, str]:
+        amounts = {"energy": f"{self.energy_kwh} kWh", "max_power": f"{CHARGER_KW} kW"}
+        return {"id": name, "deadline": utc(self.departure), **amounts}
+
 
 class Garage:
     """A controller on a virtual clock, spoken to in the messages of its topics."""
@@ -129,11 +133,7 @@ async def ev_month(days: int, limit_kw: float) -> None:
         garage.clock.instant = float(now)
         if now in publications:
             garage.publish_prices()
-        garage.submit([
-            {"id": str(n), "deadline": utc(s.departure), "energy": f"{s.energy_kwh} kWh", "max_power": f"{CHARGER_KW} kW"}
-            for n, s in enumerate(sessions)
-            if s.arrival == now
-        ])  # fmt: skip
+        garage.submit([s.as_job(str(n)) for n, s in enumerate(sessions) if s.arrival == now])
         await garage.cycle()
 
     served, pieces = [], []
@@ -192,7 +192,8 @@ async def crowd(count: int) -> None:
             plan = garage.controller.bulletin.plan
             print(
                 f"{count} {kind}, {cycle}: {len(plan.dispatch.runs)} planned, "
-                f"{len(plan.refusals)} refused, gap {plan.gap:.2%}, {time.perf_counter() - began:.1f} s",
+                f"{len(plan.refusals)} refused, gap {plan.gap:.2%}, "
+                f"{time.perf_counter() - began:.1f} s",
                 flush=True,
             )
             garage.clock.instant += 300

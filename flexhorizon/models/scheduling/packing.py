@@ -104,7 +104,7 @@ class Packing:
         return csr_array((self.shapes[job[option], offset], cells), (job.size, self.steps))
 
     def certain_load(self, jobs: Indices, step: int) -> Floats:
-        """Jobs by the steps from this one: the least that each puts there, if it has yet to start."""
+        """Jobs by the steps from this one: the least that each adds if it has yet to start."""
         certain = np.zeros((jobs.size, self.depth))
         for row, job in zip(certain, jobs, strict=True):
             soonest, latest = max(self.first[job] - step, 0), self.last[job] - step
