@@ -31,6 +31,7 @@ step: {step}
 horizon: {horizon}
 feeds: {{spot: {{kind: price, topic: prices, unit: EUR/MWh}}}}
 grid: {{price: spot, import_limit: {limit_kw} kW}}
+jobs: {{reserve: {reserve_kw} kW}}
 solver: {{time_limit: 30 s}}
 """
 CHARGER_KW = 7.4
@@ -53,6 +54,7 @@ class Garage:
     """A controller on a virtual clock, spoken to in the messages of its topics."""
 
     def __init__(self, now: float, **settings: object) -> None:
+        settings = {"reserve_kw": 0} | settings
         site, self.clock = parse_site(SITE.format(**settings)), VirtualClock(now)
         self.controller = Controller(site, self.clock, InlinePlanner())
         self.prices = read_series(shared(PRICES), None, site.zone)
@@ -122,12 +124,12 @@ def cost_and_peak(pieces: list[tuple[float, float, float]], prices: Series) -> t
     return float(load_kw @ prices.integrals(edges)) / 1000, float(load_kw.max())
 
 
-async def ev_month(days: int, limit_kw: float) -> None:
+async def ev_month(days: int, limit_kw: float, reserve_kw: float) -> None:
     every = sessions_of(days)
     sessions = [s for s in every if s.energy_kwh * HOUR_S <= CHARGER_KW * (s.departure - s.arrival)]
     print(f"{len(every)} sessions, of which {len(sessions)} fit a charger of {CHARGER_KW} kW")
     print(f"with foresight all fit under {limit_kw:g} kW: {can_all_be_served(sessions, limit_kw)}")
-    garage = Garage(NOVEMBER, step="15min", horizon="24h", limit_kw=limit_kw)
+    garage = Garage(NOVEMBER, step="15min", horizon="24h", limit_kw=limit_kw, reserve_kw=reserve_kw)
     publications = np.arange(NOVEMBER, max(s.departure for s in sessions) + DAY_S, DAY_S / 2)
     for now in np.union1d(publications, [session.arrival for session in sessions]):
         garage.clock.instant = float(now)
@@ -149,6 +151,8 @@ async def ev_month(days: int, limit_kw: float) -> None:
         got_kwh = sum((end - start) * kw for start, end, kw in own) / HOUR_S
         served += [session] * (plugged and abs(got_kwh - session.energy_kwh) < 0.01)
         pieces += own
+        if reason := garage.told[str(number)]["reason"]:
+            print(f"session {number}: {reason}")
     on_arrival = [
         (s.arrival, s.arrival + s.energy_kwh / CHARGER_KW * HOUR_S, CHARGER_KW) for s in served
     ]
@@ -204,10 +208,13 @@ def main() -> None:
     parser.add_argument("suite", choices=["ev", "crowd"])
     parser.add_argument("--days", type=int, default=30)
     parser.add_argument("--limit-kw", type=float, default=40)
+    parser.add_argument("--reserve-kw", type=float, default=CHARGER_KW)
     parser.add_argument("--jobs", type=int, default=200)
     options = parser.parse_args()
     asyncio.run(
-        ev_month(options.days, options.limit_kw) if options.suite == "ev" else crowd(options.jobs)
+        ev_month(options.days, options.limit_kw, options.reserve_kw)
+        if options.suite == "ev"
+        else crowd(options.jobs)
     )
 
 

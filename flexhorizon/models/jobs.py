@@ -200,6 +200,7 @@ class Workload:
     grain_s: float = 1.0  # Drain lengthens a run by whole multiples of this.
     # Live, work may stop in mid-step, and a job that can pause may fall short at a price.
     live: bool = True
+    reserve_kw: float = 0.0  # Of the import limit, kept free for jobs that are not yet known.
     finished: tuple[Job, ...] = ()  # Those that open jobs are linked to.
     changes: tuple[Job, ...] = ()  # New versions of jobs, to be admitted.
     hints: dict[str, Run] = field(default_factory=dict)  # Runs known to fit together.

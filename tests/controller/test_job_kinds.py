@@ -38,6 +38,15 @@ async def test_a_car_that_would_starve_another_is_rejected_unless_content_with_t
     assert [shop.told(name)["shortfall_kwh"] for name in ("first", "second")] == [0, 8]
 
 
+@pytest.mark.parametrize(("reserve", "state"), [("0 kW", "rejected"), ("4 kW", "running")])
+async def test_a_reserve_leaves_room_for_a_car_that_comes_in_the_cheap_hours(reserve, state):
+    shop = Workshop(text=WORKSHOP + f"jobs: {{reserve: {reserve}}}\n")
+    await shop.plan(car("early", 5, "20 kWh", "10 kW"))
+    await shop.go_to(3)
+    await shop.plan(car("late", 5, "8 kWh"))
+    assert (shop.told("late")["state"], shop.told("early")["shortfall_kwh"]) == (state, 0)
+
+
 async def test_a_car_that_will_leave_early_gets_what_it_can():
     shop = Workshop()
     await shop.plan(car("ev", 8))

@@ -49,6 +49,7 @@ def workload_of(entries: Mapping[str, Entry], site: Site, now: float) -> Workloa
     return Workload(
         tuple(jobs),
         limits=site.jobs.limits,
+        reserve_kw=site.jobs.reserve_kw,
         grain_s=min(site.step_s, DRAIN_GRAIN_S),
         finished=tuple(_as_past(entry.job) for entry in done if entry.state is JobState.DONE),
         changes=tuple(changes),

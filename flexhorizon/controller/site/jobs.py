@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from flexhorizon.controller.site.fields import Block, Name
+from flexhorizon.controller.site.fields import Block, Name, Power
 from flexhorizon.controller.site.quantities import LARGEST
 
 
@@ -13,4 +13,7 @@ class JobsSpec(Block):
 
     limits: dict[Name, Annotated[float, Field(ge=0, le=LARGEST)]] = Field(
         default_factory=dict, description="How much of each resource jobs may use at one time."
+    )
+    reserve_kw: Power = Field(
+        0.0, alias="reserve", description="Of the import limit, kept free for jobs yet to come."
     )

@@ -23,6 +23,7 @@ MOVING_TIES = 10
 # What undone work costs, in shortfall prices. A promise outranks a category's load, but not the
 # grid's limit. A job that takes what is left gives way to all of them.
 BROKEN_PROMISE, BEST_EFFORT = 10.0, 0.5
+USED_RESERVE = 0.25  # Likewise: more than any hour can save, and less than any work left undone.
 CROWD = 30  # With fewer jobs, HiGHS needs no good start.
 ROUNDING_S = 3.0
 WORTH_RESHUFFLING = 0.01  # Of the jobs' cost: a start that moves most of them must gain this.
@@ -58,6 +59,8 @@ def add_jobs(
         elif isinstance(block, Pausing):
             _prefer_planned_then_early_slots(model, block, tie_per_kwh)
             _charge_for_undone_work(model, block)
+    if tie_per_kwh and case.workload.reserve_kw and connection.import_limit is not None:
+        _keep_reserve(model, connection, case)
     if model.tie_per_kwh:
         columns.suggest(model, quick_runs(case, choices))
     return lambda solution: columns.read(solution.values)
@@ -97,6 +100,18 @@ def unmoved_job_load_kw(case: Case) -> Floats:
     """The jobs' peak in each step if each starts as early as it can."""
     runs = earliest_runs(Choices.of(case.workload, case.horizon)).values()
     return sum((highest_kw(run, case.horizon) for run in runs), start=case.horizon.constant(0.0))
+
+
+def _keep_reserve(model: Formulation, connection: Connection, case: Case) -> None:
+    """A plan that fills the cheap hours to the limit leaves nothing for a job that arrives then.
+
+    The present step is exempt: work done in it only makes more room later.
+    """
+    reserve_kw = min(case.workload.reserve_kw, case.grid.import_limit_kw)
+    used_kw, later = model.per_step(), slice(1, None)
+    terms = (connection.import_kw[later], 1), (used_kw[later], -1)
+    model.add_rows(case.horizon.steps - 1, *terms, upper=case.grid.import_limit_kw - reserve_kw)
+    model.pay(Account.PREFERENCE, used_kw, USED_RESERVE * model.valuation.shortfall_per_kwh)
 
 
 def _room_kw(case: Case) -> Floats:
