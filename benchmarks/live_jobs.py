@@ -208,7 +208,7 @@ def main() -> None:
     parser.add_argument("suite", choices=["ev", "crowd"])
     parser.add_argument("--days", type=int, default=30)
     parser.add_argument("--limit-kw", type=float, default=40)
-    parser.add_argument("--reserve-kw", type=float, default=CHARGER_KW)
+    parser.add_argument("--reserve-kw", type=float, default=15)
     parser.add_argument("--jobs", type=int, default=200)
     options = parser.parse_args()
     asyncio.run(
