@@ -39,6 +39,11 @@ class Search:
         self.value, self._best, self._peak = math.inf, firsts.copy(), math.inf
         self._recount()
 
+    @property
+    def has_slowed(self) -> bool:
+        """Whether the peak no longer falls in bold steps."""
+        return self._reach <= USUAL
+
     def adopt(self, schedule: Schedule, value: float) -> None:
         """Go on from a schedule that is better than any found here."""
         if value < self.value - 1e-9 * abs(value) and not self._problem.stores:
@@ -71,7 +76,7 @@ class Search:
         if self._descend(self._movers(), *TEMPERS[self._spells // TURN % len(TEMPERS)]):
             self._reach = min(self._reach * 1.5, BOLDEST)
         else:  # A bold step is given up soon, a small one only after several tempers.
-            self._reach = max(self._reach * (0.8 if self._reach > USUAL else 0.98), FINEST)
+            self._reach = max(self._reach * (0.98 if self.has_slowed else 0.8), FINEST)
 
     def _anneal(self, share_left: float) -> None:
         problem = self._problem
@@ -93,7 +98,7 @@ class Search:
     def _movers(self) -> Indices:
         """Mostly, only the jobs that can reach a step where the load has lately been too high."""
         strain = self._state.row_weight[: self._steps] * self._land.scale[0] - 1
-        if self._reach > USUAL or self._spells % 5 == 0 or self._limits.size > self._steps:
+        if not self.has_slowed or self._spells % 5 == 0 or self._limits.size > self._steps:
             return self._movable
         hot = np.append(0, np.cumsum(strain >= 0.1 * strain.max()))
         return np.compress((hot[self._until] > hot[self._since])[self._movable], self._movable)

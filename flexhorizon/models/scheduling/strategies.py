@@ -107,7 +107,7 @@ def _search(
         share = 0.1 if beams and beams.lead else 1.0
         for schedule in search.run(min(share * turn_s, watch.left_s)):
             exchange.offer(schedule)
-        if beams:
+        if beams and search.has_slowed:
             beams.run(search.value)
         if slices:
             slices.run(min(2 * turn_s, watch.left_s))
