@@ -1,42 +1,86 @@
 """flexhorizon schedule"""
 
 from asyncio.subprocess import Process
+from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
 
 from flexhorizon.adapters.files.job_problem import load_problem
+from flexhorizon.adapters.reports.charts import PALETTE, Chart
+from flexhorizon.adapters.reports.report import Report, Table
 from flexhorizon.adapters.schedule_document import ScheduleDocument, schedule_document
 from flexhorizon.adapters.workers.race import race
-from flexhorizon.cli.output import say, show_table
+from flexhorizon.cli.output import Output, say
 from flexhorizon.errors import InputError, NoAnswerError
 from flexhorizon.models.scheduling.problem import JobProblem
+from flexhorizon.models.series import Series
 
 MOST_ROWS = 200
+COLUMNS = ("id", "start", "end", "mode")
 
 
-async def schedule_jobs(path: Path, racers: list[Process], deadline: float, as_json: bool) -> None:
+class _Run(NamedTuple):
+    start: int
+    end: int
+    id: str
+    mode: int
+
+
+async def schedule_jobs(path: Path, racers: list[Process], deadline: float, output: Output) -> None:
     problem = load_problem(path)
     try:
         document = schedule_document(problem, await race(problem, racers, deadline))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    if as_json:
-        say(document.to_json())
     if document.objective is None:
+        if output.as_json:
+            say(document.to_json())
         raise NoAnswerError(f"{path}: {document.status}: {document.reason}")
-    if not as_json:
-        _summarise(problem, document)
-
-
-def _summarise(problem: JobProblem, document: ScheduleDocument) -> None:
-    say(f"{len(document.jobs):,} jobs in {len(document.load):,} steps: {document.status}\n")
-    say(f"{problem.objective:<7}{document.objective:,.6g}")
-    say(f"bound  {document.bound:,.6g} (no schedule is better; gap {document.gap:.2%})")
     runs = sorted(
-        (run.start, run.end, job.id, run.mode)
+        _Run(run.start, run.end, job.id, run.mode)
         for job in document.jobs
         for run in ([job] if job.runs is None else job.runs)
     )
-    rows = ((name, str(start), str(end), str(mode)) for start, end, name, mode in runs[:MOST_ROWS])
-    show_table(("job", "start", "end", "mode"), rows)
-    if len(runs) > MOST_ROWS:
-        say(f"and {len(runs) - MOST_ROWS:,} more; --json lists them all")
+    output.deliver(
+        document.to_json(),
+        _report(path, problem, document, runs),
+        lambda: _charts(problem, document, runs),
+        lambda: {key: [getattr(run, key) for run in runs] for key in COLUMNS},
+    )
+
+
+def _report(
+    path: Path, problem: JobProblem, document: ScheduleDocument, runs: list[_Run]
+) -> Report:
+    size = f"{len(document.jobs):,} jobs in {len(document.load):,} steps: {document.status}"
+    figures = {
+        str(problem.objective): f"{document.objective:,.6g}",
+        "bound": f"{document.bound:,.6g} (no schedule is better; gap {document.gap:.2%})",
+    }
+    rows = [[str(getattr(run, key)) for key in COLUMNS] for run in runs[:MOST_ROWS]]
+    more = len(runs) - len(rows)
+    notes = [f"and {more:,} more; --json and --csv list them all"] if more else []
+    return Report(path.name, size, figures, [Table("Runs", ("job", *COLUMNS[1:]), rows)], notes)
+
+
+def _charts(problem: JobProblem, document: ScheduleDocument, runs: list[_Run]) -> Iterator[Chart]:
+    edges = np.arange(len(document.load) + 1.0)
+    chart = Chart("Load", "power in each step")
+    chart.steps("load", Series(edges, np.array(document.load)), "area")
+    for name, values in {"base load": problem.base_load, "own supply": problem.supply}.items():
+        if values.any():
+            chart.steps(name, Series(edges, values), "dashed")
+    yield chart
+    chart = Chart("Jobs", "runs, in steps")
+    chart.spans("runs", [(run.id, run.start, run.end) for run in runs], PALETTE[0])
+    yield chart
+    if problem.price.any():
+        chart = Chart("Price", "in each step")
+        chart.steps("price", Series(edges, problem.price), "area")
+        yield chart
+    chart = Chart("Store levels", "energy")
+    for name, store in document.stores.items():
+        chart.points(name, edges[1:], np.array(store.level), "area")
+    yield chart

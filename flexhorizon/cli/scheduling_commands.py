@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from flexhorizon.cli.options import Json
+from flexhorizon.cli.options import Csv, Html, Json
 from flexhorizon.errors import InputError
 
 LONGEST_LIMIT_S = 7 * 86400
@@ -22,6 +22,8 @@ def schedule(
         float, typer.Option(metavar="S", help="Seconds until the best schedule so far is returned.")
     ] = 30.0,
     as_json: Json = False,
+    html: Html = None,
+    csv: Csv = None,
 ) -> None:
     """Schedule jobs for the lowest peak or cost."""
     if not 0 < time_limit <= LONGEST_LIMIT_S:
@@ -33,8 +35,9 @@ def schedule(
 
     async def solve() -> None:
         async with racers() as processes:  # They import their modules while this one does.
+            from flexhorizon.cli.output import Output
             from flexhorizon.cli.schedule import schedule_jobs
 
-            await schedule_jobs(problem, processes, deadline, as_json)
+            await schedule_jobs(problem, processes, deadline, Output(as_json, html, csv))
 
     asyncio.run(solve())

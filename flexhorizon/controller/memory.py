@@ -115,6 +115,9 @@ class Memory:
                 response.settled, response.settled_until = response.belief, now
             if response.announced_until > now + self.site.horizon_s:
                 response.announced_until = 0.0
+        for bill in self.bills.values():
+            if bill.billed_until > now + self.site.horizon_s:
+                bill.billed_until = now
         for category in self.categories.values():
             if category.settled_until is not None and category.settled_until > now:
                 category.settled_kwh, category.settled_until = category.charge_kwh, now

@@ -7,6 +7,7 @@ import numpy as np
 
 from flexhorizon.controller import words
 from flexhorizon.controller.cases import build_case, with_objective
+from flexhorizon.controller.jobs.planning import FURTHEST_JOB_S
 from flexhorizon.controller.learning import learning_reasons, probed_penalties
 from flexhorizon.controller.ledgers.history import per_step
 from flexhorizon.controller.memory import Memory
@@ -23,8 +24,6 @@ from flexhorizon.models.horizon import DAY_S, Horizon, step_start
 from flexhorizon.models.jobs import Workload
 from flexhorizon.models.regression import Forecast
 from flexhorizon.models.series import Series
-
-FURTHEST_JOB_S = 7 * DAY_S
 
 
 @dataclass(frozen=True)
@@ -71,8 +70,8 @@ def take_snapshot(memory: Memory, now: float) -> Snapshot:
         firm, tariff = probed_penalties(ledger, site.demands[rest.name], horizon), rest.tariff
         if tariff:
             bill = memory.bills[rest.name]
-            prices = bill.prices_per_kwh.at(horizon.edges[: len(ledger.firm_penalties(horizon))])
-            firm_prices = tuple(prices[~np.isnan(prices)].tolist())
+            steps = len(ledger.firm_penalties(horizon))
+            firm_prices = bill.firm_prices(horizon, steps, tariff.flat_per_kwh)
             tariff = replace(tariff, firm_per_kwh=firm_prices, refund=bill.refund_within(horizon))
         response, state = ledger.planning_model(rest.response), ledger.belief.state
         return replace(rest, response=response, state=state, firm_penalties=firm, tariff=tariff)

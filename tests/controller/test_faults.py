@@ -9,7 +9,7 @@ from flexhorizon.controller.ports import PlanningError
 from flexhorizon.controller.words import utc
 from flexhorizon.models.planner import make_plan
 from tests.support.installation import EVERYTHING
-from tests.support.sites import DAY, HOUR, MONDAY, Bench, intervals, job, readings
+from tests.support.sites import DAY, HOUR, MONDAY, WORKSHOP, Bench, intervals, job, readings
 
 
 class Flaky(InlinePlanner):
@@ -98,3 +98,33 @@ async def test_after_a_clock_jump_plans_are_for_the_time_that_the_clock_shows(ju
         assert (after["issued_at"], after["cycle"] > before["cycle"]) == (utc(bench.now), True)
         assert after["shortfalls"] == []
         assert min(after["power_kw"]["town"]) > 0
+
+
+async def test_a_clock_set_back_changes_no_announced_price_and_bills_no_step_twice():
+    bench, told = site(InlinePlanner()), {}
+    # It goes back to a step before the first announced one, and later to one already billed.
+    for turn, at_s in enumerate([10, -20, 30, HOUR + 10, HOUR - 20, HOUR + 30]):
+        bench.wait(MONDAY + at_s - bench.now)
+        bench.send("prices", intervals(MONDAY - HOUR, [80, 5] * 12 if turn % 2 else [5, 80] * 12))
+        bench.send("meters/heat", 2.0)
+        signal = (await bench.cycle())["signal/town"]
+        now = signal["penalty"], signal["price_per_mwh"]
+        assert told.setdefault(signal["start"], now) == now
+    assert len(told) == 3
+    # An hour of 2 MW at the flat 60 EUR/MWh.
+    assert bench.controller.memory.bills["town"].flat == pytest.approx(120, abs=1)
+
+
+async def test_a_clock_set_back_does_not_start_a_running_job_again():
+    bench = Bench(WORKSHOP)
+    bench.send("prices", intervals(MONDAY, [50, 10, 10] + [50] * 12))
+    bench.submit(job("wash", MONDAY, MONDAY + 9 * HOUR))
+    await bench.cycle()
+    bench.wait(HOUR + 10)
+    await bench.cycle()
+    running = bench.board["job/wash"]
+    assert (running["state"], running["start"]) == ("running", utc(MONDAY + HOUR))
+    bench.wait(-600)
+    bench.send("prices", intervals(MONDAY, [50] * 5 + [1] * 10))
+    await bench.cycle()
+    assert bench.board["job/wash"] == running

@@ -26,6 +26,7 @@ class Entry:
     reason: str | None = None
     change: Job | None = None  # Asked for, and awaiting the next cycle.
     leaves_early: bool = False  # Its deadline was brought forward, so it takes what it can get.
+    starts_passed: int = 0  # Runs that have begun stay so, even if the clock is set back.
     starts_reported: int = 0
     ends_reported: int = 0
 
@@ -46,9 +47,11 @@ class Entry:
             return self.closed(now)
         if not job.pauses and now >= (run.end if run.stints else job.deadline):
             return replace(self, state=JobState.DONE, change=None)
-        begun = bool(run.stints) and now >= run.stints[0].start
-        entry = replace(self, state=JobState.RUNNING if begun else JobState.ACCEPTED)
-        if self.change and not job.pauses and begun:
+        begun = sum(now >= stint.start for stint in run.stints)
+        passed = 0 if job.pauses else max(begun, self.starts_passed)
+        state = JobState.RUNNING if begun or passed else JobState.ACCEPTED
+        entry = replace(self, state=state, starts_passed=passed)
+        if self.change and passed:
             return replace(entry, change=None, reason="not changed: it has already started")
         return entry
 

@@ -72,6 +72,7 @@ def _pinned(job: Job, until: float, now: float, entries: Mapping[str, Entry]) ->
         pinned = sum(stint.start < now for stint in stints)
     else:
         pinned = sum(stint.start - job.lead_s(stint.ramped) <= until for stint in stints)
+        pinned = max(pinned, entries[job.id].starts_passed)
     if not pinned:
         return job
     # Its start is a fact. What remains of its links is the hurry that they put on others.

@@ -27,3 +27,9 @@ def replanned(issued: Series, horizon: Horizon, values: Floats) -> Series:
         issued.between(horizon.step_starts[0] - 2 * DAY_S), horizon.start, horizon.step_s
     )
     return past.updated(Series(horizon.edges, values))
+
+
+def announced(values: Floats, neutral: float) -> tuple[float, ...]:
+    """Each step's value up to the last known one. A clock set back leaves gaps before that."""
+    known = np.flatnonzero(~np.isnan(values))
+    return tuple(np.nan_to_num(values[: known.max(initial=-1) + 1], nan=neutral).tolist())

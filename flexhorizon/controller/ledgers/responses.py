@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from flexhorizon.controller.feeds import history_start
-from flexhorizon.controller.ledgers.history import compacted, replanned
+from flexhorizon.controller.ledgers.history import announced, compacted, replanned
 from flexhorizon.models.arrays import Floats
 from flexhorizon.models.custom import CustomResponse
 from flexhorizon.models.filtering import Belief, Observations, track
@@ -79,8 +79,7 @@ class ResponseLedger:
 
     def firm_penalties(self, horizon: Horizon) -> tuple[float, ...]:
         starts = horizon.edges[:-1]
-        firm = self.penalties.at(starts[starts < self.announced_until])
-        return tuple(firm[~np.isnan(firm)].tolist())
+        return announced(self.penalties.at(starts[starts < self.announced_until]), 0.0)
 
     def record(
         self, horizon: Horizon, penalties: Floats, baseline_kw: Floats, notice_s: float
@@ -91,7 +90,7 @@ class ResponseLedger:
         known = self.penalties.between(history_start(now, step_s), now).updated(
             Series(horizon.edges, penalties)
         )
-        edges = step_edges(known.edges[0], horizon.end, step_s)
+        edges = step_edges(step_start(known.edges[0], step_s), horizon.end, step_s)
         self.penalties = Series(edges, known.at(edges[1:] - 1e-3))  # One piece a step, to the bit.
         self.expected_kw = replanned(self.expected_kw, horizon, baseline_kw)
         self.announced_until = max(self.announced_until, announcing_until(horizon, notice_s))
