@@ -15,6 +15,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -80,9 +81,15 @@ class Usage:
             return
 
 
+class Run(NamedTuple):
+    watcher: Watcher
+    heard: dict[str, list[tuple[float, bytes]]]  # By topic, each payload with when it came.
+    usage: Usage
+    http: int
+
+
 @contextmanager
-def operating(sites: dict[str, str], *topics: str) -> Iterator[tuple[Watcher, dict, Usage, int]]:
-    """Also yields when each payload came, by topic."""
+def operating(sites: dict[str, str], *topics: str) -> Iterator[Run]:
     with (
         tempfile.TemporaryDirectory() as name,
         Mosquitto(Path(name), "allow_anonymous true\nmax_queued_messages 0") as broker,
@@ -101,107 +108,88 @@ def operating(sites: dict[str, str], *topics: str) -> Iterator[tuple[Watcher, di
             watcher.client.on_message = lambda _, __, m: heard[m.topic].append(
                 (time.monotonic(), m.payload)
             )
-            yield watcher, heard, Usage(process.pid), http
+            yield Run(watcher, heard, Usage(process.pid), http)
             (folder / "log").write_text("")
 
 
-def large(minutes: int = 4, categories: int = CATEGORIES) -> None:
-    setpoint, plan, status = (
-        f"flexhorizon/big/{name}" for name in ("setpoint/u0", "plan", "status")
-    )
-    with operating({"big": large_site(categories)}, setpoint, plan, status) as (
-        watcher,
-        heard,
-        usage,
-        http,
-    ):
-
-        def read_meters() -> None:
-            """Every meter once a minute, evenly spread."""
-            while watcher.client.is_connected():
-                for meter in range(METERS_EACH):
-                    for category in range(categories):
-                        watcher.client.publish(f"m/{category}/{meter}", 800 + 9 * category + meter)
-                    watcher.client.publish("meters/heat", 3)
-                    time.sleep(60 / METERS_EACH)
-
-        eventually(lambda: heard[status], "the status")
-        watcher.send("prices", prices(900, 0), retain=True)
-        threading.Thread(target=read_meters, daemon=True).start()
-        now, noise = time.time(), random.Random(1)
-        for i in range(JOBS * categories // CATEGORIES):
-            release = now + noise.uniform(1, 30) * HOUR
-            order = job(
-                f"j{i}",
-                release,
-                release + noise.uniform(6, 16) * HOUR,
-                f"{noise.randint(1, 4)}h",
-                f"{noise.randint(20, 200)} kW",
-            )
-            watcher.send("flexhorizon/big/jobs/submit", order)
-        eventually(
-            lambda: metric(http, "jobs", state="accepted") == JOBS * categories // CATEGORIES,
-            "the jobs",
-            600,
-        )
+def large(minutes: int = 10, categories: int = CATEGORIES) -> None:
+    setpoint, plan, status = (f"flexhorizon/big/{n}" for n in ("setpoint/u0", "plan", "status"))
+    jobs, noise = JOBS * categories // CATEGORIES, random.Random(1)
+    with operating({"big": large_site(categories)}, setpoint, plan, status) as run:
+        eventually(lambda: run.heard[status], "the status")
+        run.watcher.send("prices", prices(900, 0), retain=True)
+        threading.Thread(target=_read_meters, args=(run.watcher, categories), daemon=True).start()
+        for i in range(jobs):
+            release = time.time() + noise.uniform(1, 30) * HOUR
+            size = f"{noise.randint(1, 4)}h", f"{noise.randint(20, 200)} kW"
+            order = job(f"j{i}", release, release + noise.uniform(6, 16) * HOUR, *size)
+            run.watcher.send("flexhorizon/big/jobs/submit", order)
+        eventually(lambda: metric(run.http, "jobs", state="accepted") == jobs, "the jobs", 600)
         time.sleep(60)
+
+        def latency_s(news: list[dict]) -> float:
+            def answered() -> bool:
+                shown = json.loads(run.heard[plan][-1][1])
+                return shown["price_per_mwh"][40] == by_start[shown["times"][40]]
+
+            by_start, sent = {p["start"]: p["value"] for p in news}, time.monotonic()
+            run.watcher.send("prices", news)
+            eventually(lambda: run.heard[plan][-1][0] > sent and answered(), "the plan", 300)
+            cycle = json.loads(run.heard[plan][-1][1])["cycle"]
+            time.sleep(noise.uniform(2, 20))
+            setpoints = reversed(run.heard[setpoint])
+            return next(when for when, one in setpoints if json.loads(one)["cycle"] == cycle) - sent
+
         began, latencies_s = time.monotonic(), []
         while time.monotonic() < began + 60 * minutes:
-            news, sent = prices(900, len(latencies_s) + 1), time.monotonic()
-            watcher.send("prices", news)
-            eventually(
-                lambda news=news: (
-                    json.loads(heard[plan][-1][1])["price_per_mwh"][-40]
-                    in {p["value"] for p in news[140:170]}
-                    and heard[plan][-1][0] > sent
-                ),
-                "the plan",
-                300,
-            )
-            latencies_s.append(heard[setpoint][-1][0] - sent)
-            time.sleep(noise.uniform(2, 8))
-        plans = [(when, json.loads(payload)) for when, payload in heard[plan] if when > began]
+            latencies_s.append(latency_s(prices(900, len(latencies_s) + 1)))
+        plans = [(when, json.loads(payload)) for when, payload in run.heard[plan] if when > began]
         longest_s = max(b[0] - a[0] for a, b in pairwise(plans))
-        print(
-            f"{categories * METERS_EACH} meters, {categories} categories, {len(plans[-1][1]['jobs'])} jobs: {len(plans)} plans, at most {longest_s:.0f} s apart"
-        )
-        print(
-            f"  fallbacks {metric(http, 'cycles_total', outcome='failed'):.0f}, refused {metric(http, 'messages_total', outcome='refused'):.0f}, worst gap {max(p['gap'] for _, p in plans):.3%}, peak {usage.peak_mb:.0f} MB"
-        )
-        print(
-            "  price to setpoint: median {:.1f} s, 99th percentile {:.1f} s".format(
-                *np.percentile(latencies_s, [50, 99])
-            ),
-            f"of {len(latencies_s)}",
-        )
-        _print_stages(http)
+        failed = metric(run.http, "cycles_total", outcome="failed") or 0
+        refused = metric(run.http, "messages_total", outcome="refused") or 0
+        median_s, worst_s = np.percentile(latencies_s, [50, 99])
+        print(f"{categories * METERS_EACH} meters, {categories} categories, {jobs} jobs")
+        print(f"  {len(plans)} plans, at most {longest_s:.0f} s apart; {failed:.0f} fallbacks")
+        print(f"  worst gap {max(p['gap'] for _, p in plans):.3%}; {refused:.0f} messages refused")
+        print(f"  price to setpoint: median {median_s:.1f} s, 99th percentile {worst_s:.1f} s")
+        print(f"  of {len(latencies_s)} price messages; peak {run.usage.peak_mb:.0f} MB")
+        _print_stages(run.http)
+
+
+def _read_meters(watcher: Watcher, categories: int) -> None:
+    """Every meter once a minute, evenly spread."""
+    while watcher.client.is_connected():
+        for meter in range(METERS_EACH):
+            for category in range(categories):
+                watcher.client.publish(f"m/{category}/{meter}", 800 + 9 * category + meter)
+            watcher.client.publish("meters/heat", 3)
+            time.sleep(60 / METERS_EACH)
 
 
 def many(count: int = 500, minutes: int = 3) -> None:
     text = TOWN.replace("horizon: 12h", "horizon: 48h\ncycle: 1min")
     sites = {f"s{i}": text.replace("site: town", f"site: s{i}") for i in range(count)}
-    with operating(sites, "flexhorizon/+/setpoint/chp") as (watcher, heard, usage, http):
-        watcher.send("prices", prices(HOUR, 0), retain=True)
+    with operating(sites, "flexhorizon/+/setpoint/chp") as run:
+        run.watcher.send("prices", prices(HOUR, 0), retain=True)
         history = [2 + 0.4 * np.sin(h / 3.82) for h in range(28 * 24)]
-        watcher.send("meters/heat", readings(time.time() - 28 * DAY + HOUR, history), retain=True)
-        eventually(lambda: len(heard) == count, "every site", 600)
+        past = readings(time.time() - 28 * DAY + HOUR, history)
+        run.watcher.send("meters/heat", past, retain=True)
+        eventually(lambda: len(run.heard) == count, "every site", 600)
         time.sleep(30)
-        began, before_s = time.monotonic(), sum(usage.seconds.values())
+        began, before_s = time.monotonic(), sum(run.usage.seconds.values())
         for _ in range(minutes):
-            watcher.send("meters/heat", 2.0)
+            run.watcher.send("meters/heat", 2.0)
             time.sleep(60)
-        busy_s = (sum(usage.seconds.values()) - before_s) / minutes
-        cycles = [sum(when > began for when, _ in times) for times in heard.values()]
-        pauses_s = [
-            b[0] - a[0] for times in heard.values() for a, b in pairwise(times) if b[0] > began
-        ]
-        print(
-            f"{count} sites: each cycled at least {min(cycles)} times in {minutes} minutes, at most {max(pauses_s):.1f} s apart"
-        )
-        print(
-            f"  {busy_s:.1f} CPU-seconds a minute, {1000 * busy_s / count:.0f} ms a site; peak {usage.peak_mb:.0f} MB"
-        )
-        _print_stages(http)
+        busy_s = (sum(run.usage.seconds.values()) - before_s) / minutes
+        times = [[when for when, _ in heard] for heard in run.heard.values()]
+        fewest = min(sum(when > began for when in site) for site in times)
+        longest_s = max(b - a for site in times for a, b in pairwise(site) if b > began)
+        failed = metric(run.http, "cycles_total", outcome="failed") or 0
+        print(f"{count} sites: each cycled at least {fewest} times in {minutes} minutes")
+        print(f"  at most {longest_s:.1f} s apart; {failed:.0f} fallbacks")
+        print(f"  {busy_s:.1f} CPU-seconds a minute, {1000 * busy_s / count:.0f} ms a site")
+        print(f"  peak {run.usage.peak_mb:.0f} MB")
+        _print_stages(run.http)
 
 
 def _print_stages(http: int) -> None:

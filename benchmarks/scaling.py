@@ -68,14 +68,9 @@ def main() -> None:
             (small_s, small_mb), (big_s, big_mb) = (
                 pool.apply(measure, (what, n)) for n in (size, 10 * size)
             )
-            print(
-                f"{what} {size} to {10 * size}: {small_s:.2f} to {big_s:.2f} s, {big_s / small_s:.1f} times;",
-                end=" ",
-            )
-            print(
-                f"{small_mb:.1f} to {big_mb:.1f} MB, {big_mb / max(small_mb, 0.1):.1f} times",
-                flush=True,
-            )
+            print(f"{what}, {size} to {10 * size}:")
+            print(f"  {small_s:.2f} to {big_s:.2f} s, {big_s / small_s:.1f} times")
+            print(f"  {small_mb:.1f} to {big_mb:.1f} MB, {big_mb / max(small_mb, 0.1):.1f} times")
 
 
 if __name__ == "__main__":

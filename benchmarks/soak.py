@@ -32,6 +32,12 @@ SITE = (
 )
 
 
+def report(cycles: int, folder: Path, debts_kwh: np.ndarray) -> None:
+    resident_mb = int(Path("/proc/self/statm").read_text().split()[1]) * 4096 / 1e6
+    state_mb = sum(file.stat().st_size for file in folder.iterdir()) / 1e6
+    print(f"{cycles:6}{resident_mb:11.1f}{state_mb:10.2f}  {debts_kwh}", flush=True)
+
+
 async def soak(cycles: int, path: Path) -> None:
     site, clock = parse_site(SITE), VirtualClock(MONDAY)
     series = generated_series(MONDAY - 7 * DAY, MONDAY + cycles * HOUR, site.zone)
@@ -56,12 +62,7 @@ async def soak(cycles: int, path: Path) -> None:
         informant.read_meters({name: world.metered_kw(name, t) for name in site.loads}, {})
         debts_kwh.append(list(world.charge_kwh.values()))
         if (t + 1) % (cycles // 10) == 0:
-            resident_mb = int(Path("/proc/self/statm").read_text().split()[1]) * 4096 / 1e6
-            state_mb = sum(file.stat().st_size for file in path.parent.iterdir()) / 1e6
-            print(
-                f"{t + 1:6}{resident_mb:11.1f}{state_mb:10.2f}  {np.mean(debts_kwh, axis=0).round()}",
-                flush=True,
-            )
+            report(t + 1, path.parent, np.mean(debts_kwh, axis=0).round())
             debts_kwh.clear()
 
 

@@ -72,7 +72,7 @@ def test_every_key_of_a_site_file_is_in_the_manual():
     keys = {
         key for block in (schema, *schema["$defs"].values()) for key in block.get("properties", ())
     }
-    assert sorted(key for key in keys if not re.search(rf"`{key}[`:]|[{{ .]{key}:", manual)) == []
+    assert sorted(key for key in keys if not re.search(rf"[`.]{key}[`:]|[{{ ]{key}:", manual)) == []
 
 
 @pytest.mark.parametrize("kind", ["heating", "fleet"])
