@@ -7,7 +7,7 @@ demo: .venv/.installed
 	$(BIN)/flexhorizon demo $(ARGS)
 
 test: .venv/.developing
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist worksteal $(ARGS)
 
 lint: .venv/.developing
 	$(BIN)/ruff check .

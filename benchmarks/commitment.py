@@ -1,6 +1,5 @@
 """A whole cycle's planning with unit commitment and a tank over 192 steps, beside PyPSA."""
 
-import statistics
 import sys
 from dataclasses import replace
 
@@ -14,6 +13,7 @@ from flexhorizon.models.milp import Limits
 from flexhorizon.models.planner import make_plan
 
 GAP = 1e-3  # The default of a site with commitment.
+LIMIT_S = 120.0
 
 
 def seeded_plant(seed: int) -> Case:
@@ -46,24 +46,28 @@ def seeded_plant(seed: int) -> Case:
     return replace(case, units=units, stores=(tank,), demands=(town,))
 
 
-def main(plants: int = 20) -> None:
+def main(plants: int = 24) -> None:
     silence_libraries()
-    rows = []
+    make_plan(seeded_plant(0), Limits(1, GAP))  # Both get their imports and caches done.
+    solve_with_pypsa(seeded_plant(0), 0.5)
+    peers_s, ours_s, aparts = [], [], []
     for seed in range(plants):
         case = seeded_plant(seed)
-        our_s, plan = timed(lambda case=case: make_plan(case, Limits(gap=GAP)))
-        peer_s, peer_cost = timed(lambda case=case: solve_with_pypsa(case, GAP))
-        apart = abs(plan.cost - peer_cost) / max(abs(plan.cost), abs(peer_cost))
-        rows.append((peer_s, our_s, apart))
-        print(f"{seed:2}: PyPSA {peer_s:6.2f} s, ours {our_s:6.2f} s; {apart:.4%} apart")
-    peers_s, ours_s, aparts = zip(*rows, strict=True)
-    ratios = [peer_s / our_s for peer_s, our_s, _ in rows]
-    print(
-        f"median: PyPSA {statistics.median(peers_s):.2f} s, ours {statistics.median(ours_s):.2f} s"
-    )
+        our_s, plan = timed(lambda case=case: make_plan(case, Limits(LIMIT_S, GAP)))
+        peer_s, peer_cost = timed(lambda case=case: solve_with_pypsa(case, GAP, LIMIT_S))
+        finished = peer_s < LIMIT_S and plan.gap <= 1.01 * GAP
+        peers_s.append(peer_s)
+        ours_s.append(our_s)
+        if finished:
+            aparts.append(abs(plan.cost - peer_cost) / max(abs(plan.cost), abs(peer_cost)))
+        times = f"PyPSA {peer_s:6.2f} s, ours {our_s:6.2f} s"
+        costs = f"{peer_cost:.2f} and {plan.cost:.2f} EUR"
+        print(f"{seed:2}: {times}; {costs}{'' if finished else ', out of time'}", flush=True)
+    ratios = np.divide(peers_s, ours_s)
+    print(f"median: PyPSA {np.median(peers_s):.2f} s, ours {np.median(ours_s):.2f} s")
     print(f"longest: PyPSA {max(peers_s):.2f} s, ours {max(ours_s):.2f} s")
-    print(f"ratio by plant: median {statistics.median(ratios):.1f}, worst {min(ratios):.1f}")
-    print(f"objectives at most {max(aparts):.4%} apart, at a gap of {GAP:.1%}")
+    print(f"ratio by plant: median {np.median(ratios):.1f}, worst {ratios.min():.1f}")
+    print(f"{len(aparts)} plants solved to {GAP:.1%} by both, at most {max(aparts):.4%} apart")
     sys.exit(int(max(aparts) > GAP))
 
 

@@ -7,7 +7,7 @@ import pypsa
 from flexhorizon.models.case import GRID, Case, Unit
 
 
-def solve_with_pypsa(case: Case, gap: float = 1e-6) -> float:
+def solve_with_pypsa(case: Case, gap: float = 1e-6, limit_s: float = 600.0) -> float:
     """Build and solve, and return the objective. Stores must start empty."""
     network = pypsa.Network()
     network.set_snapshots(pd.RangeIndex(case.horizon.steps))
@@ -36,7 +36,7 @@ def solve_with_pypsa(case: Case, gap: float = 1e-6) -> float:
         )
     for demand in case.demands:
         network.add("Load", demand.name, bus=demand.node, p_set=np.array(demand.baseline_kw))
-    options = {"threads": 1, "output_flag": False, "mip_rel_gap": gap}
+    options = {"threads": 1, "output_flag": False, "mip_rel_gap": gap, "time_limit": limit_s}
     status = network.optimize(
         solver_name="highs", io_api="direct", solver_options=options, log_to_console=False
     )

@@ -38,15 +38,15 @@ async def schedule_jobs(path: Path, racers: list[Process], deadline: float, outp
         if output.as_json:
             say(document.to_json())
         raise NoAnswerError(f"{path}: {document.status}: {document.reason}")
-    runs = sorted(
+    runs = [
         _Run(run.start, run.end, job.id, run.mode)
         for job in document.jobs
         for run in ([job] if job.runs is None else job.runs)
-    )
+    ]
     output.deliver(
         document.to_json(),
-        _report(path, problem, document, runs),
-        lambda: _charts(problem, document, runs),
+        _report(path, problem, document, sorted(runs)),
+        lambda: _charts(problem, document, sorted(runs)),
         lambda: {key: [getattr(run, key) for run in runs] for key in COLUMNS},
     )
 

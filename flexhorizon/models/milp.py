@@ -61,6 +61,8 @@ class Problem:
     HiGHS's tolerances are absolute; `cost_unit` is the cost that it should see as 1.
     """
 
+    switched_off: tuple[str, ...] = ()  # HiGHS's options that do not pay on a kind of problem.
+
     def __init__(self, cost_unit: float = 1.0) -> None:
         self._cost_unit = cost_unit
         self._column_count = self._row_count = 0
@@ -140,7 +142,7 @@ class Problem:
         for columns, value in held:
             lower[columns] = upper[columns] = value
         is_mip = bool(integer.any()) and not relaxed
-        highs = _configured_highs(limits)
+        highs = _configured_highs(limits, self.switched_off)
         if interior:
             highs.setOptionValue("mip_lp_solver" if is_mip else "solver", "ipm")
         if watcher:
@@ -218,13 +220,14 @@ def _block(values: ArrayLike, count: int) -> Floats:
     return array if array.shape == (count,) else np.full(count, array)
 
 
-def _configured_highs(limits: Limits) -> highspy.Highs:
+def _configured_highs(limits: Limits, switched_off: Iterable[str]) -> highspy.Highs:
     highs = highspy.Highs()  # type: ignore[no-untyped-call]
     options: dict[str, bool | int | float | str] = {
         "output_flag": False,
         "threads": 1,  # Fixed for the life of a process. One thread gives equal inputs equal plans.
         "time_limit": max(float(limits.seconds), 1e-3),
         "mip_rel_gap": float(limits.gap),
+        **dict.fromkeys(switched_off, False),
     }
     for name, value in options.items():
         if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:

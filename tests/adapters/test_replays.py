@@ -61,7 +61,10 @@ async def test_a_town_that_answers_the_signals_costs_less_than_its_baseline(mosq
     for t in range(168, 336):
         tally.add(t)
     assert tally.baseline_cost == pytest.approx(baseline, abs=1)
-    assert tally.cost == pytest.approx(realised, rel=0.01)
+    # The tally values the last charge at the mean cost; the checker bills a debt at 60 EUR/MWh.
+    charge_kwh, served_kwh = world.charge_kwh["town"], world.truth.baselines_kw["town"][168:].sum()
+    spent = tally.cost + charge_kwh * tally.baseline_cost / served_kwh
+    assert spent + 0.06 * max(-charge_kwh, 0) == pytest.approx(realised, abs=2)
 
 
 def assert_inside_its_envelope(world):

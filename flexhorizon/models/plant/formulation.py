@@ -21,6 +21,14 @@ class Formulation(Problem):
     Assets enter the columns that hold their plan in the dictionaries, by name.
     """
 
+    # With commitment, cuts at the root close nearly all the gap, and these only delay them.
+    switched_off = (
+        "mip_allow_restart",
+        "mip_heuristic_run_feasibility_jump",
+        "mip_heuristic_run_rens",
+        "mip_heuristic_run_root_reduced_cost",
+    )
+
     def __init__(self, case: Case, valuation: Valuation, *, break_ties: bool) -> None:
         self.horizon, self.valuation, self._case = case.horizon, valuation, case
         # A tie is worth 1e-4 of the typical price, so this leaves it far above HiGHS's 1e-7.
