@@ -86,9 +86,10 @@ class Controller:
             self.status = Status.of(snapshot.reasons, running=self.bulletin is not None)
             return None
         case, reasons = snapshot.case, snapshot.reasons
+        limits = self.site.limits_for(case.workload)
         with watch.stage("solve"):
             try:
-                plan, solved = await self._planner.plan(case, self.site.limits), True
+                plan, solved = await self._planner.plan(case, limits), True
             except PlanningError as error:
                 if not (fallback := self._fall_back(case, error)):
                     self.give_up(str(error), reasons)

@@ -178,12 +178,8 @@ class _Admission:
         runs = quick_runs(case, Choices.of(case.workload, case.horizon))
         if any(job.id not in runs for job in case.workload.jobs if job.max_runs == 1):
             return None
-        jobs = (
-            replace(job, run=runs[job.id], pinned=1) if job.runs_once else job
-            for job in case.workload.jobs
-        )
         try:
-            plan = self._solve(replace(case, workload=replace(case.workload, jobs=tuple(jobs))))
+            plan = self._solve(replace(case, workload=case.workload.held(runs)))
         except (ConflictError, NoSolutionError):
             return None
         return plan if is_flawless(case, plan) else None

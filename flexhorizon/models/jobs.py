@@ -4,7 +4,7 @@ Times are seconds and are not rounded to the step grid: a run lasts just as long
 and uses just that energy. In a problem in whole steps, a step passes for a second.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -208,6 +208,16 @@ class Workload:
 
     def __bool__(self) -> bool:
         return bool(self.jobs)
+
+    @property
+    def is_crowd(self) -> bool:
+        """With fewer jobs, HiGHS needs no help, and proves its answer in a moment."""
+        return len(self.jobs) >= 30
+
+    def held(self, runs: Mapping[str, Run]) -> "Workload":
+        """With each job that runs just once pinned to its run."""
+        jobs = (replace(j, run=runs[j.id], pinned=1) if j.runs_once else j for j in self.jobs)
+        return replace(self, jobs=tuple(jobs))
 
     @property
     def last_deadline(self) -> float:

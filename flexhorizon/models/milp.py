@@ -88,6 +88,15 @@ class Problem:
     def add_binaries(self, count: int) -> Columns:
         return self.add_columns(count, upper=1.0, integer=True)
 
+    def bounds(self, columns: Columns) -> tuple[Floats, Floats]:
+        """Quick for recent columns, as it looks back no further than it must."""
+        block, first = len(self._columns), self._column_count
+        while first > columns.min():
+            block -= 1
+            first -= self._columns[block][0].size
+        lower, upper, _ = zip(*self._columns[block:], strict=True)
+        return np.concatenate(lower)[columns - first], np.concatenate(upper)[columns - first]
+
     def add_rows(
         self,
         count: int,

@@ -1,6 +1,6 @@
 """From a case to a verified plan: price, dispatch, and price again while that pays."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -8,6 +8,7 @@ from typing import NamedTuple
 from flexhorizon.models.admission import admit
 from flexhorizon.models.arrays import Floats
 from flexhorizon.models.case import Case
+from flexhorizon.models.jobs import Run
 from flexhorizon.models.milp import Limits, NoSolutionError
 from flexhorizon.models.objectives import for_least_cost, is_steered, peaks_kw
 from flexhorizon.models.plan import Dispatch, Plan
@@ -21,6 +22,8 @@ from flexhorizon.models.verification import verify
 MOST_ROUNDS = 6
 WORTHWHILE_GAIN = 5e-5  # Of the cost, for another round of pricing.
 CAP_TRIALS = 7
+
+Runs = Mapping[str, Run]
 
 
 def make_plan(
@@ -102,26 +105,28 @@ class _Planner:
         coupled = any((case.stores, case.categories, case.workload, len(self.neutral) > 1))
         coupled |= not all(unit.is_free for unit in case.units)
         for _ in range(MOST_ROUNDS if self.neutral and coupled else 0):
-            if not self._has_time_to_close(ideal) or not self._next_round():
+            if not self._has_time_to_close(ideal) or not self._next_round(ideal):
                 break
         if ideal.running and (self.neutral or case.workload) and self._has_time_to_close(ideal):
             self._keep(self._dispatch(self.best.signals, None))
         if coupled and self.neutral and self._has_time_to_close(ideal):
             self._keep(self._dispatch(self.neutral, None))
 
-    def _next_round(self) -> bool:
+    def _next_round(self, ideal: Dispatch) -> bool:
         """Let a linear model of the response move with the plant, and price to follow it.
 
         Pricing with the last plan's own flows held stalls where a store and the customers would
-        have to trade places; the linear model sees that move.
+        have to trade places; the linear model sees that move. A crowd of jobs stays put meanwhile.
         """
         signals, held = self.best
         with self.watch.stage("dispatch"):
             guide = ideal_dispatch(
                 self.case, self.valuation, self._share(0.5), held.running, signals
             )
-        self._keep(self._respond_to(guide, self.caps_kw))
-        self._keep(self._respond_to(self.best.dispatch, self.caps_kw))
+        runs = held.runs if self.case.workload.is_crowd else None
+        self._keep(self._respond_to(guide, self.caps_kw, runs))
+        if self._has_time_to_close(ideal):
+            self._keep(self._respond_to(self.best.dispatch, self.caps_kw, runs))
         return held.score - self.best.dispatch.score > self._worthwhile
 
     def _search_caps(self, ideal: Dispatch, baseline: Dispatch) -> None:
@@ -148,15 +153,20 @@ class _Planner:
     def _caps_of(self, plan: Dispatch) -> dict[str, Floats]:
         return {peak.of: peaks_kw(self.case, peak, plan)[peak.periods] for peak in self.case.peaks}
 
-    def _respond_to(self, held: Dispatch, caps_kw: dict[str, Floats] | None = None) -> _Candidate:
+    def _respond_to(
+        self, held: Dispatch, caps_kw: dict[str, Floats] | None = None, runs: Runs | None = None
+    ) -> _Candidate:
         with self.watch.stage("pricing"):
             signals = best_signals(self.case, self.valuation, held, caps_kw or self._caps_of(held))
-        return self._dispatch(signals, held.running)
+        return self._dispatch(signals, held.running, runs)
 
-    def _dispatch(self, signals: dict[str, Signal], running: Running | None) -> _Candidate:
+    def _dispatch(
+        self, signals: dict[str, Signal], running: Running | None, runs: Runs | None = None
+    ) -> _Candidate:
+        case = replace(self.case, workload=self.case.workload.held(runs)) if runs else self.case
         with self.watch.stage("dispatch"):
             return _Candidate(
-                signals, dispatch(self.case, self.valuation, signals, self._share(0.7), running)
+                signals, dispatch(case, self.valuation, signals, self._share(0.7), running)
             )
 
     def _keep(self, candidate: _Candidate) -> bool:
@@ -170,7 +180,8 @@ class _Planner:
 
     def _has_time_to_close(self, ideal: Dispatch) -> bool:
         """Whether there is a gap left to close, and a fair part of the allowance to do it in."""
-        open_gap = self.best.dispatch.score - ideal.bound > self._worthwhile
+        score = self.best.dispatch.score
+        open_gap = score - ideal.bound > max(self._worthwhile, self.limits.gap * abs(score))
         return open_gap and self.watch.left_s >= min(self.limits.seconds / 4, 60)
 
     def _share(self, share: float) -> Limits:

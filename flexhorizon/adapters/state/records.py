@@ -39,7 +39,7 @@ def record_of(
         "timezone": site.timezone,
         "reasons": [reason.text for reason in status.reasons],
         "plan": plan,
-        "limits": encode(site.limits),
+        "limits": encode(site.limits_for(bulletin.snapshot.case.workload)),
         "case": encode(bulletin.snapshot.case),
     }
 

@@ -36,9 +36,11 @@ from flexhorizon.controller.site.service import (
 )
 from flexhorizon.models.case import GRID, HEAT
 from flexhorizon.models.horizon import DAY_S, HOUR_S
+from flexhorizon.models.jobs import Workload
 from flexhorizon.models.milp import Limits
 
 MOST_STEPS = 4032  # Two weeks of five-minute steps.
+HARD_GAP = 1e-3  # With commitment or a crowd of jobs, a closer proof takes all the time there is.
 
 AssetSpec = UnitSpec | StoreSpec | DemandSpec | CategorySpec
 
@@ -103,8 +105,12 @@ class Site(Connections):
     def limits(self) -> Limits:
         """The solver's allowance in one live cycle."""
         seconds = self.solver.time_limit_s or min(max(self.cycle_s / 2, 5), 60)
-        usual_gap = 1e-3 if any(unit.commitment for unit in self.units.values()) else 1e-6
+        usual_gap = HARD_GAP if any(unit.commitment for unit in self.units.values()) else 1e-6
         return Limits(seconds, usual_gap if self.solver.gap is None else self.solver.gap)
+
+    def limits_for(self, workload: Workload) -> Limits:
+        hard = workload.is_crowd and self.solver.gap is None
+        return Limits(self.limits.seconds, HARD_GAP) if hard else self.limits
 
     @property
     def shaved_peak(self) -> str | None:

@@ -163,7 +163,7 @@ class Formulation(Problem):
 
     def prefer(self, columns: Columns, target: ArrayLike, ties: float) -> None:
         """Among equally cheap plans, take the nearest to a target. `ties` is the weight."""
-        if self.tie_per_kwh:
+        if self.tie_per_kwh and not self._case.workload.trial:
             for side in self._distance(columns, target):
                 self.add_cost(
                     Account.PREFERENCE, side, ties * self.tie_per_kwh * self.horizon.step_h
@@ -199,6 +199,9 @@ class Formulation(Problem):
                 return solution
 
     def _distance(self, columns: Columns, target: ArrayLike) -> tuple[Columns, Columns]:
-        above, below = self.per_step(), self.per_step()
+        """The bounds add no limit, but let presolve put the two sides in the columns' place."""
+        least, most = (bound - np.asarray(target, float) for bound in self.bounds(columns))
+        above = self.per_step(lower=least.clip(0), upper=most.clip(0))
+        below = self.per_step(lower=(-most).clip(0), upper=(-least).clip(0))
         self.per_step_rows((columns, 1), (above, -1), (below, 1), equals=target)
         return above, below

@@ -24,7 +24,6 @@ MOVING_TIES = 10
 # grid's limit. A job that takes what is left gives way to all of them.
 BROKEN_PROMISE, BEST_EFFORT = 10.0, 0.5
 USED_RESERVE = 0.25  # Likewise: more than any hour can save, and less than any work left undone.
-CROWD = 30  # With fewer jobs, HiGHS needs no good start.
 ROUNDING_S = 3.0
 WORTH_RESHUFFLING = 0.01  # Of the jobs' cost: a start that moves most of them must gain this.
 
@@ -74,7 +73,7 @@ def quick_runs(case: Case, choices: Choices) -> dict[str, Run]:
 def cheaper_runs(case: Case) -> dict[str, Run] | None:
     """Runs for a crowd of jobs that cost clearly less than the quick ones, if any are found."""
     jobs, price = case.workload.jobs, case.grid.import_per_kwh
-    if len(jobs) < CROWD or np.isinf(case.grid.import_limit_kw):
+    if not case.workload.is_crowd or np.isinf(case.grid.import_limit_kw):
         return None
     choices = Choices.of(case.workload, case.horizon)
     try:
