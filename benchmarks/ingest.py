@@ -22,6 +22,7 @@ from flexhorizon.adapters.clocks import VirtualClock
 from flexhorizon.adapters.files.site_file import parse_site
 from flexhorizon.adapters.mqtt.address import Address
 from flexhorizon.adapters.service import Service
+from flexhorizon.adapters.state.store import StateStore
 from flexhorizon.adapters.workers.planners import InlinePlanner
 from flexhorizon.controller.cycle import Controller
 from flexhorizon.controller.words import utc
@@ -84,30 +85,36 @@ async def bare(port: int, meters: int, readings: int, qos: int) -> float:
         return time.process_time() - began
 
 
-async def product(port: int, meters: int, readings: int, qos: int) -> tuple[float, Service]:
-    """The clock follows the readings, and the sum is asked for once in each of their minutes."""
+async def product(
+    port: int, meters: int, readings: int, qos: int, state: Path
+) -> tuple[float, Service]:
+    """The clock follows the readings. In each of their minutes the sum is taken and stored."""
     clock = VirtualClock(START)
     controller = Controller(parse_site(SITE), clock, InlinePlanner())
-    service = Service(controller, Address("127.0.0.1", port), lambda *_: None)
-    feed, inbox, done = controller.memory.feeds["fleet"], service.inbox, asyncio.Event()
+    store = StateStore(controller.site.name, state)
+    service = Service(controller, Address("127.0.0.1", port), lambda *_: None, store)
+    feed, inbox, minutes = controller.memory.feeds["fleet"], service.inbox, asyncio.Semaphore(0)
 
     def receive(topic: str, payload: bytes, retained: bool) -> None:
         inbox.receive(topic, payload, retained)
-        if (count := inbox.taken["fleet"] + inbox.refused["fleet"]) % meters == 0:
+        if (inbox.taken["fleet"] + inbox.refused["fleet"]) % meters == 0:
             feed.known(clock.now())
             clock.instant += EVERY_S
-            if count == meters * readings:
-                done.set()
+            minutes.release()
 
     service.link.listen(list(inbox.sources), receive)
     running = asyncio.create_task(service.run())
     await service.link.connected.wait()
     start_publisher(port, meters, readings, qos)
     began = time.process_time()
-    await done.wait()
+    for _ in range(readings):
+        await minutes.acquire()
+        await service.state.save_history()
     seconds = time.process_time() - began
+    assert not service.state.fault
     running.cancel()
     await asyncio.wait([running])
+    store.close()
     return seconds, service
 
 
@@ -118,7 +125,8 @@ def main(meters: int = 10_000, readings: int = 12) -> None:
     with tempfile.TemporaryDirectory() as folder, Mosquitto(Path(folder), settings) as broker:
         for qos in (0, 1):
             bare_s = asyncio.run(bare(broker.port, meters, readings, qos))
-            own_s, service = asyncio.run(product(broker.port, meters, readings, qos))
+            state = Path(folder) / f"{qos}.db"
+            own_s, service = asyncio.run(product(broker.port, meters, readings, qos, state))
             feed, now = service.controller.memory.feeds["fleet"], service.controller.clock.now()
             total_kwh = feed.known(now).integrals(np.array([START, now]))[0]
             print(

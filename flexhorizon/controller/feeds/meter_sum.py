@@ -5,18 +5,20 @@ asked for, so the order of arrival does not matter. Older readings are settled i
 each step, which bounds both the memory and the work of a cycle.
 """
 
+import base64
 import math
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from flexhorizon.controller.feeds.feed import Reading, history_start
+from flexhorizon.controller.feeds.feed import Reading, history_start, with_nulls
 from flexhorizon.controller.feeds.meter import Log, Meter
 from flexhorizon.controller.site.feeds import FeedSpec
 from flexhorizon.errors import InputError
 from flexhorizon.models import summing
-from flexhorizon.models.arrays import Flags, Floats
+from flexhorizon.models.arrays import Flags, Floats, Indices
 from flexhorizon.models.horizon import DAY_S, HOUR_S, step_edges, step_start
 from flexhorizon.models.metering import GLITCH_READINGS, counter_power
 from flexhorizon.models.series import Series
@@ -52,7 +54,8 @@ class Census(NamedTuple):
 
 class _Settlement(NamedTuple):
     steps: dict[int, tuple[float, float]]  # A tally, by the step's start.
-    members: list[tuple[str, float, float, float]]  # Name, first open time, drawn_kwh, drawn_s.
+    remaining: Flags  # By member.
+    columns: Floats  # By member, in three rows: the first open time, drawn_kwh and drawn_s.
 
 
 class MeterSum(Meter):
@@ -143,19 +146,26 @@ class MeterSum(Meter):
         return _describe(census) if census.silent and _is_tolerable(census) else None
 
     def save(self) -> dict[str, Any]:
-        settlement = self._settlement(SAVED_READINGS)
+        """In columns, since a list for each meter would cost as much as reading its messages."""
+        steps, remaining, columns = self._settlement(SAVED_READINGS)
+        meter, times, values = self._readings()
+        kept = remaining[meter] & (times >= columns[0][meter])
+        counts = np.bincount(meter[kept], minlength=remaining.size)
         return self._saved(self.intervals) | {
             "step_s": self.step_s,
             "first": self._first if self._members else None,
-            "settled": [[start, *tally] for start, tally in settlement.steps.items()],
-            "meters": {
-                name: [*self._members[name].since(first), *drawn]
-                for name, first, *drawn in settlement.members
-            },
+            "settled": [[start, *tally] for start, tally in steps.items()],
+            "meters": list(compress(self._members, remaining)),
+            "drawn": _packed(np.vstack([counts, columns[1:]])[:, remaining]),
+            "readings": _packed(np.vstack([times[kept], values[kept]])),
         }
 
     def _restore_readings(self, saved: dict[str, Any]) -> None:
-        self._members = {name: Member(*state) for name, state in saved["meters"].items()}
+        times, values = _unpacked(saved["readings"], 2)
+        self._members, end = {}, 0
+        for name, count, *drawn in zip(saved["meters"], *_unpacked(saved["drawn"], 3), strict=True):
+            own = slice(end, end := end + int(count))
+            self._members[name] = Member(times[own], with_nulls(values[own]), *drawn)
         self._first, self._sum, self._settled = saved["first"] or math.inf, None, {}
         if not saved["settled"]:
             return
@@ -175,12 +185,18 @@ class MeterSum(Meter):
         member = self._members[meter] = Member()
         return member
 
+    def _readings(self) -> tuple[Indices, Floats, Floats]:
+        """Each open reading's member, time and value."""
+        members = self._members.values()
+        counts = np.array([len(member.times) for member in members], dtype=int)
+        times = np.frombuffer(b"".join([member.times for member in members]))
+        values = np.frombuffer(b"".join([member.values for member in members]))
+        return np.repeat(np.arange(counts.size), counts), times, values
+
     def _stretches(self) -> tuple[Stretches, Floats]:
         """Those of all open readings, and each meter's usual power."""
         members, forget_s = self._members.values(), self.spec.forget_after_s
-        times = np.frombuffer(b"".join([member.times for member in members]))
-        values = np.frombuffer(b"".join([member.values for member in members]))
-        meter = np.repeat(np.arange(len(members)), [len(member.times) for member in members])
+        meter, times, values = self._readings()
         readings = summing.Readings(meter, times, self._sign * values)
         ages_s = np.array([self._max_age_s(member) for member in members])
         if self._is_counter:
@@ -217,7 +233,7 @@ class MeterSum(Meter):
     def _settlement(self, kept: int) -> _Settlement:
         """The state with no more than so many readings open for each meter."""
         if not self._members or self.heard_at is None:
-            return _Settlement(self._settled, [])
+            return _Settlement(self._settled, np.zeros(0, bool), np.zeros((3, 0)))
         stretches, usual_kw = self._stretches()
         meter, times = stretches.readings.meter, stretches.readings.times
         lasts = np.flatnonzero(stretches.readings.is_last)
@@ -234,20 +250,27 @@ class MeterSum(Meter):
         drawn = self._drawn(stretches, closed)
         fading = DAY_S / np.maximum(drawn.measured_s, DAY_S)  # The last day or so is what is usual.
         columns = times[firsts], drawn.energy_kwh * fading, drawn.measured_s * fading
-        rows = zip(self._members, *(column.tolist() for column in columns), strict=True)
-        return _Settlement(steps, [row for row, left in zip(rows, gone, strict=True) if not left])
+        return _Settlement(steps, ~gone, np.array(columns))
 
     def _settle(self) -> None:
         kept = max(OPEN_READINGS // len(self._members), FEWEST_OPEN)
-        self._settled, remaining = self._settlement(kept)
-        members, self._members = self._members, {}
-        for name, first, drawn_kwh, drawn_s in remaining:
-            member = self._members[name] = members[name]
+        self._settled, remaining, columns = self._settlement(kept)
+        self._members = dict(compress(self._members.items(), remaining))
+        rows = columns[:, remaining].T.tolist()
+        for member, (first, drawn_kwh, drawn_s) in zip(self._members.values(), rows, strict=True):
             member.drawn_kwh, member.drawn_s = drawn_kwh, drawn_s
             if first > member.times[0]:
                 member.drop_before(first)
                 member.settled_until = first
-        self._room, self._sum = max(OPEN_READINGS, FEWEST_OPEN * len(remaining)), None
+        self._room, self._sum = max(OPEN_READINGS, FEWEST_OPEN * len(rows)), None
+
+
+def _packed(rows: Floats) -> str:
+    return base64.b64encode(rows.astype("<f8").tobytes()).decode()
+
+
+def _unpacked(text: str, rows: int) -> list[list[float]]:
+    return list(np.frombuffer(base64.b64decode(text), "<f8").reshape(rows, -1).tolist())
 
 
 def _booked(
