@@ -10,10 +10,8 @@ from tests.support.faults import LATEST_S, FaultRun
 
 def main(count: int = 200, seed: int = 0) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        run, kinds = (
-            FaultRun(Path(folder), seed),
-            list(FaultRun.KINDS) * (count // len(FaultRun.KINDS) + 1),
-        )
+        run = FaultRun(Path(folder), seed)
+        kinds = list(FaultRun.KINDS) * (count // len(FaultRun.KINDS) + 1)
         random.Random(seed).shuffle(kinds)
         try:
             run.go(kinds[:count])

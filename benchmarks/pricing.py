@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.optimize import minimize
@@ -9,10 +10,11 @@ from scipy.optimize import minimize
 from benchmarks.common import ejby_case, timed
 from flexhorizon.models.arrays import Floats
 from flexhorizon.models.case import HEAT
-from flexhorizon.models.merit import merit_order
+from flexhorizon.models.merit import Surroundings, merit_order
 from flexhorizon.models.pricing import EndValue, price
 
 STATES, CAPACITY_H, HOURS = 10, 1.2, 168
+OUR_STATES = (STATES, 19)  # The paper's grid, and that with its gaps halved.
 FIRST_HOURS = (500, 2500, 4000, 6000)
 DEBT_PER_KWH = 0.06
 
@@ -25,7 +27,7 @@ class PapersMethod:
         assert case.demands[0].response
         self.response = replace(case.demands[0].response, capacity_h=CAPACITY_H)
         self.baseline_kw = case.demands[0].baseline_kw
-        self.curve = merit_order(case, HEAT, 1.0, np.zeros(HOURS))
+        self.curve = merit_order(case, HEAT, 1.0, Surroundings({}))
         self.grid = np.linspace(0, 1, STATES)
 
     def hour(self, t: int, x: float, u: float) -> tuple[float, float]:
@@ -73,28 +75,27 @@ class PapersMethod:
         return total + self.debt(x)
 
 
-def compare(paper: PapersMethod) -> tuple[float, float, float, float]:
-    """Seconds a step and cost: the paper's, then ours."""
-
-    def ours() -> Floats:
-        problem = paper.response, 0.5, paper.baseline_kw, np.ones(HOURS), paper.curve
-        return price(*problem, EndValue(DEBT_PER_KWH, 0.0), grid_states=STATES).penalties
-
-    ours()  # Compile.
-    our_s, our_penalties = timed(ours, repeats=101)
-    paper_s, paper_penalties = timed(paper.penalties)
-    return paper_s / HOURS, paper.cost(paper_penalties), our_s / HOURS, paper.cost(our_penalties)
+def ours(paper: PapersMethod, states: int) -> Floats:
+    problem = paper.response, 0.5, paper.baseline_kw, np.ones(HOURS), paper.curve
+    return price(*problem, EndValue(DEBT_PER_KWH, 0.0), grid_states=states).penalties
 
 
 def main() -> None:
-    print(f"Weeks of {STATES} states at C = {CAPACITY_H} h; costs by the paper's own simulation")
-    print("first hour  paper ms/step  ours us/step     ratio   paper EUR    ours EUR")
+    print(f"Weeks at C = {CAPACITY_H} h; costs by the paper's own simulation")
     for first_hour in FIRST_HOURS:
-        paper_s, paper_cost, our_s, our_cost = compare(PapersMethod(first_hour))
+        paper = PapersMethod(first_hour)
+        paper_s, penalties = timed(paper.penalties)
+        cost = paper.cost(penalties)
         print(
-            f"{first_hour:10}{paper_s * 1e3:15.1f}{our_s * 1e6:14.2f}{paper_s / our_s:10,.0f}"
-            f"{paper_cost:12.2f}{our_cost:12.2f}"
+            f"from hour {first_hour}: paper {paper_s / HOURS * 1e3:.0f} ms a step, {cost:.2f} EUR"
         )
+        for states in OUR_STATES:
+            ours(paper, states)  # Compile.
+            our_s, penalties = timed(partial(ours, paper, states), repeats=101)
+            speed = f"{our_s / HOURS * 1e6:.2f} us a step, {paper_s / our_s:,.0f} times faster"
+            print(
+                f"  {states} states: {speed}, {paper.cost(penalties) - cost:+.2f} EUR", flush=True
+            )
 
 
 if __name__ == "__main__":

@@ -9,13 +9,13 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from flexhorizon import __version__
-from flexhorizon.adapters.documents import KWH_PER_MWH
 from flexhorizon.adapters.service import Service
 from flexhorizon.controller.cycle import Bulletin
 from flexhorizon.controller.feeds import MeterSum
 from flexhorizon.controller.jobs import JobState
 from flexhorizon.controller.memory import Memory
 from flexhorizon.controller.status import Cause, State
+from flexhorizon.controller.timeline import KWH_PER_MWH
 from flexhorizon.models.envelopes import energy_limits
 
 PREFIX = "flexhorizon"

@@ -92,7 +92,7 @@ class Pacer:
                 for job in self._scheduler.get_jobs():
                     job.reschedule(job.trigger)
                 for service, due in self._due.items():
-                    service.note_clock_jump(offset_s - before_s)
+                    service.condition.note_clock_jump(offset_s - before_s)
                     due.set()
 
 

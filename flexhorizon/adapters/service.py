@@ -5,6 +5,7 @@ import logging
 import time
 from collections.abc import Callable
 
+from flexhorizon.adapters.condition import Condition
 from flexhorizon.adapters.devices import Devices
 from flexhorizon.adapters.devices.commands import Nowhere
 from flexhorizon.adapters.formats import keepalive_topic
@@ -20,7 +21,6 @@ from flexhorizon.adapters.polling import Poller
 from flexhorizon.adapters.state.persistence import Persistence
 from flexhorizon.adapters.state.records import record_of
 from flexhorizon.adapters.state.store import StateStore
-from flexhorizon.controller import words
 from flexhorizon.controller.cycle import Bulletin, Controller
 from flexhorizon.controller.status import Cause, Reason, State, Status
 from flexhorizon.controller.timeline import plan_timeline
@@ -68,7 +68,7 @@ class Service:
         self.link.before_connecting = self._rivalry.wait_for_turn
         self.broker_drops: int | None = None
         self.last_cycle_at = time.monotonic()
-        self._troubles: dict[Cause, tuple[str, float]] = {}  # Each with when it lapses.
+        self.condition = Condition(site, self.state, self.inbox.intakes, self.pollers)
         self._told_status = Status(State.OFFLINE)
         self._saving = asyncio.Lock()
 
@@ -121,15 +121,8 @@ class Service:
         )
         return bulletin
 
-    def note_clock_jump(self, seconds: float) -> None:
-        text = (
-            f"the clock jumped {words.duration(abs(seconds))} {'ahead' if seconds > 0 else 'back'}"
-        )
-        self._troubles[Cause.CLOCK_JUMP] = text, time.monotonic() + 3 * self.site.cycle_s
-
     def note_reload_fault(self, fault: str | None) -> None:
-        text = f"running on the old site file, as the new one is wrong: {fault}"
-        self._troubles[Cause.RELOAD_FAILED] = text, float("inf") if fault else 0.0
+        self.condition.note_reload_fault(fault)
         self._publish_status()
 
     async def _issue(self, bulletin: Bulletin | None, watch: Stopwatch) -> None:
@@ -207,31 +200,8 @@ class Service:
                 self.link.send(topic, b"", self.controller.clock.now() + KEEPALIVE_S)
             await asyncio.sleep(KEEPALIVE_S)
 
-    def _remarks(self) -> list[Reason]:
-        """What helps to mend a feed. None of it changes the state."""
-        now, remarks = self.controller.clock.now(), []
-        for name, intake in self.inbox.intakes.items():
-            poller, feed = self.pollers.get(name), intake.feed
-            texts = [feed.remark(now)]
-            if poller and poller.failure:
-                texts.append(f"cannot be polled: {poller.failure}")
-            elif intake.last_problem and feed.is_silent(now):
-                texts.append(f"got no value from its last message: {intake.last_problem}")
-            remarks += [Reason(Cause.FEED_REMARK, f"feed {name} {text}") for text in texts if text]
-        return remarks
-
     def _published_status(self) -> Status:
-        now = time.monotonic()
-        troubles = [
-            Reason(cause, text) for cause, (text, until) in self._troubles.items() if now < until
-        ]
-        if self.state.fault:
-            troubles.append(
-                Reason(Cause.STATE_UNSAVED, f"the state cannot be written: {self.state.fault}")
-            )
-        if self.site.shadow:
-            troubles.append(Reason(Cause.SHADOW, "shadow mode: no signal or setpoint is live"))
-        return self.controller.status.adding(*troubles, *self._remarks())
+        return self.controller.status.adding(*self.condition.reasons(self.controller.clock.now()))
 
     def _publish_status(self) -> None:
         status, told = self._published_status(), self._told_status

@@ -39,13 +39,11 @@ class Supervisor:
         self, clock: Clock, planner: Planner, pacer: Pacer, metrics: Metrics, stack: AsyncExitStack
     ) -> None:
         """Embedded brokers live as long as `stack`."""
-        self._clock, self._planner, self._pacer, self._metrics, self._stack = (
-            clock,
-            planner,
-            pacer,
-            metrics,
-            stack,
-        )
+        self._clock = clock
+        self._planner = planner
+        self._pacer = pacer
+        self._metrics = metrics
+        self._stack = stack
         self._running: dict[Path, _Running] = {}
         self._brokers: dict[int, Address] = {}
         self.solver_ready = asyncio.Event()

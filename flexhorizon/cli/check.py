@@ -6,7 +6,6 @@ import math
 from dataclasses import asdict
 from pathlib import Path
 
-from flexhorizon.adapters.documents import KWH_PER_MWH
 from flexhorizon.adapters.files.site_file import load_site
 from flexhorizon.cli.listening import listen
 from flexhorizon.cli.output import say, show_table
@@ -16,6 +15,7 @@ from flexhorizon.controller.site.fields import FromFeed, Varying
 from flexhorizon.controller.site.loads import CategorySpec, DemandSpec
 from flexhorizon.controller.site.plant import StoreSpec, UnitSpec
 from flexhorizon.controller.site.site import AssetSpec
+from flexhorizon.controller.timeline import KWH_PER_MWH
 from flexhorizon.errors import NoAnswerError
 from flexhorizon.models.assets import HEAT
 

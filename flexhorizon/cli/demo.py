@@ -11,7 +11,6 @@ from importlib.resources import files
 import numpy as np
 
 from flexhorizon.adapters.clocks import VirtualClock
-from flexhorizon.adapters.documents import KWH_PER_MWH
 from flexhorizon.adapters.files.site_file import parse_site
 from flexhorizon.adapters.metrics import Metrics
 from flexhorizon.adapters.mqtt.broker import embedded_broker, free_port
@@ -32,6 +31,7 @@ from flexhorizon.controller.cycle import Controller
 from flexhorizon.controller.foresight import Foresight
 from flexhorizon.controller.site import Site
 from flexhorizon.controller.site.service import BrokerSpec
+from flexhorizon.controller.timeline import KWH_PER_MWH
 from flexhorizon.errors import InputError
 from flexhorizon.models.horizon import DAY_S, step_start
 from flexhorizon.models.series import Series

@@ -67,11 +67,9 @@ def _chosen(site: Site, demand: str | None) -> str:
 
 
 def _log(recording: Recording, demand: str, source: str) -> Log:
-    site, series, meter = (
-        recording.site,
-        recording.foresight.series,
-        recording.site.demands[demand].meter,
-    )
+    site = recording.site
+    series = recording.foresight.series
+    meter = recording.site.demands[demand].meter
     edges = recording.foresight.period([meter], *recording.period).edges
     penalties = read_series(*split_source(source), site.zone).means(edges)
     if (worst := np.abs(np.nan_to_num(penalties)).max()) > 1 + 1e-6:

@@ -54,10 +54,8 @@ async def _serve(
         pool = await stack.enter_async_context(
             settings.workers.pool(len(found.sites) + 64 * may_grow, elastic=True)
         )
-        pacer, brokers = (
-            await stack.enter_async_context(Pacer(clock)),
-            await stack.enter_async_context(AsyncExitStack()),
-        )
+        pacer = await stack.enter_async_context(Pacer(clock))
+        brokers = await stack.enter_async_context(AsyncExitStack())
         supervisor = Supervisor(clock, PoolPlanner(pool), pacer, metrics, brokers)
         stack.push_async_callback(supervisor.stop)
         for spec in _http_specs(found, settings.http_port):

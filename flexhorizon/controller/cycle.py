@@ -14,8 +14,9 @@ from flexhorizon.controller.status import Cause, Reason, State, Status, shortfal
 from flexhorizon.models.arrays import Floats
 from flexhorizon.models.case import Case
 from flexhorizon.models.custom import ModelError
-from flexhorizon.models.fallback import Orders, fallback_plan
+from flexhorizon.models.fallback import fallback_plan
 from flexhorizon.models.plan import Plan
+from flexhorizon.models.stepwise import Orders
 from flexhorizon.models.timing import Stopwatch
 from flexhorizon.models.verification import FaultyPlanError
 

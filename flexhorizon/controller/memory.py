@@ -51,17 +51,13 @@ class Memory:
                     response, self._answer(self.trusted_kw(name, now)), now, step_s
                 )
             if demand.tariff:
-                metered_kw, flat = (
-                    self.feeds[demand.meter].known(now),
-                    demand.tariff.model.flat_per_kwh,
-                )
+                metered_kw = self.feeds[demand.meter].known(now)
+                flat = demand.tariff.model.flat_per_kwh
                 self.bills[name].advance(metered_kw, flat, now, step_s)
         for name, category in site.categories.items():
             scheduled = self.feeds[category.baseline].known(now) if category.baseline else None
-            metered_kw, relative = (
-                self._answer(self._measured(category.meter, now)),
-                category.follows == "shift",
-            )
+            metered_kw = self._answer(self._measured(category.meter, now))
+            relative = category.follows == "shift"
             self.categories[name].advance(metered_kw, scheduled, now, step_s, relative=relative)
         for name, store in site.stores.items():
             meter = self.feeds.get(store.meter or "")
@@ -107,10 +103,8 @@ class Memory:
     def rewind(self, now: float) -> None:
         """After the clock has gone back: keep every state, but let none be dated in the future."""
         for response in self.responses.values():
-            response.fitted_at, response.ignored_at = (
-                min(response.fitted_at, now),
-                min(response.ignored_at, now),
-            )
+            response.fitted_at = min(response.fitted_at, now)
+            response.ignored_at = min(response.ignored_at, now)
             if response.settled_until is not None and response.settled_until > now:
                 response.settled, response.settled_until = response.belief, now
             if response.announced_until > now + self.site.horizon_s:

@@ -19,11 +19,11 @@ from flexhorizon.controller.status import Cause, Reason, strays
 from flexhorizon.models.arrays import Flags, Floats
 from flexhorizon.models.assets import Unit
 from flexhorizon.models.case import GRID, Case, Category, Demand, Store
-from flexhorizon.models.fallback import Orders
 from flexhorizon.models.horizon import DAY_S, Horizon, step_start
 from flexhorizon.models.jobs import Workload
 from flexhorizon.models.regression import Forecast
 from flexhorizon.models.series import Series
+from flexhorizon.models.stepwise import Orders
 
 
 @dataclass(frozen=True)

@@ -103,10 +103,8 @@ def usual_load(
     level = np.median(values[known])
     targets, carry = np.where(known, values - level, 0.0), WHITENING**step_h
     # Fitting the changes, in part, keeps a slow drift from being explained by the wrong cause.
-    changes, target_changes = (
-        features[1:] - carry * features[:-1],
-        targets[1:] - carry * targets[:-1],
-    )
+    changes = features[1:] - carry * features[:-1]
+    target_changes = targets[1:] - carry * targets[:-1]
     recency, ridge = _recency(np.minimum(edges[2:], edges[1:][known][-1])), RIDGE * step_h
     sound = known & _near(targets, known, 3 * OUTLIER_SPREADS)
     for _ in range(3):

@@ -84,10 +84,8 @@ async def lose_a_node(cluster, node):
 def sweep(folder, *options):
     (folder / "site.yaml").write_text(TOWN)
     (folder / "town.yaml").write_text(TOWN.replace("1.84 h", "1 h"))
-    prices, heat = (
-        write_csv(folder / "p.csv", MONDAY, [60, 10] * 6),
-        write_csv(folder / "h.csv", MONDAY, [2] * 12),
-    )
+    prices = write_csv(folder / "p.csv", MONDAY, [60, 10] * 6)
+    heat = write_csv(folder / "h.csv", MONDAY, [2] * 12)
     arguments = [
         "site.yaml",
         "--town=site.yaml",

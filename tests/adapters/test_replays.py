@@ -78,10 +78,8 @@ def assert_inside_its_envelope(world):
     week = slice(7 * 96, 14 * 96)
     assert drawn[week.stop + 10] >= due[week.stop] - 1e-3  # All of the week's energy has come.
     prices = world.truth.grid.price_per_kwh[week]
-    baseline_kw, load_kw = (
-        world.truth.baselines_kw["heat_pumps"][week],
-        world.load_kw["heat_pumps"][week],
-    )
+    baseline_kw = world.truth.baselines_kw["heat_pumps"][week]
+    load_kw = world.load_kw["heat_pumps"][week]
     share = 1 - (prices @ load_kw / load_kw.sum()) / (prices @ baseline_kw / baseline_kw.sum())
     print(f"saving {share:.2%}, energy {load_kw.sum() / baseline_kw.sum():.4f} of the baseline")
     return share

@@ -35,6 +35,8 @@ def test_the_example_sites_pass_their_check_without_a_warning(path, cli):
         ("  town:", "  chp:", "13: demands.chp: the name is already used under units"),
         ("  town:", "  to/wn:", '13: demands.to/wn: "to/wn" is no name'),
         ("meter: heat", "meter: het", '14: demands.town.meter: no feed is called "het"'),
+        ("meter: heat", "meter: ''", '14: demands.town.meter: no feed is called ""'),
+        ("step: 1h", "currency: [EUR]", "3: currency: "),
         ("meter: heat", "meter: spot", '14: demands.town.meter: feed "spot" is of kind price'),
         ("    meter: heat\n", "", "13: demands.town.meter: is missing"),
         ("k: 1.32", "k: .nan", "15: demands.town.response.k: must be"),

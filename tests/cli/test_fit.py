@@ -31,10 +31,8 @@ def logged(tmp_path, response, penalties, random, site=TOWN):
         state = step.states[-1]
         state = np.clip(state + state * (1 - state) * random.normal(0, 0.1), 0, 1)
     (tmp_path / "site.yaml").write_text(site)
-    heat, signal = (
-        write_csv(tmp_path / "heat.csv", MONDAY, demand_kw / 1000),
-        write_csv(tmp_path / "signal.csv", MONDAY, penalties),
-    )
+    heat = write_csv(tmp_path / "heat.csv", MONDAY, demand_kw / 1000)
+    signal = write_csv(tmp_path / "signal.csv", MONDAY, penalties)
     return "fit", tmp_path / "site.yaml", f"--series=heat={heat}", f"--series=signal={signal}"
 
 

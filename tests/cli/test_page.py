@@ -103,10 +103,8 @@ PROBLEM = {
 def test_a_command_writes_a_report_that_needs_no_network_and_its_numbers(
     command, site, chart, column, cli, tmp_path
 ):
-    prices, heat = (
-        write_csv(tmp_path / "p.csv", MONDAY, [60, 60, 10, 10] * 6),
-        write_csv(tmp_path / "h.csv", MONDAY, [2] * 24),
-    )
+    prices = write_csv(tmp_path / "p.csv", MONDAY, [60, 60, 10, 10] * 6)
+    heat = write_csv(tmp_path / "h.csv", MONDAY, [2] * 24)
     (tmp_path / "input").write_text(site or json.dumps(PROBLEM))
     series = [f"--series=spot={prices}", f"--series=heat={heat}"] if site else []
     outcome = cli(

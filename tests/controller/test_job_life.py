@@ -196,10 +196,8 @@ async def test_whatever_is_thrown_at_it_there_is_a_plan_within_the_limit():
     )
     for turn in range(36):
         now, name = turn * 0.4, f"job{rng.randrange(turn // 2, turn + 1)}"
-        end, link = (
-            now + rng.uniform(2, 9),
-            {"job": f"job{turn - 2}", "drain": rng.choice([0, 0.2])},
-        )
+        end = now + rng.uniform(2, 9)
+        link = {"job": f"job{turn - 2}", "drain": rng.choice([0, 0.2])}
         mode = {"duration": f"{rng.randint(10, 150)}min", "power": f"{rng.randint(1, 7)} kW"}
         plain = batch(name, now, end) | {"modes": [mode | {"uses": {"crew": rng.randint(0, 1)}}]}
         kinds = [

@@ -139,10 +139,8 @@ async def test_a_neutral_tariff_keeps_the_bill_at_the_flat_one(neutral):
     bench, paid, flat = town(text, ([80] * 6 + [10] * 6) * 16), 0.0, 0.0
     for _ in range(7 * 24):
         out = await bench.cycle()
-        price, demand_mw = (
-            out["signal/town"]["price_per_mwh"],
-            out["plan"]["power_kw"]["town"][0] / 1000,
-        )
+        price = out["signal/town"]["price_per_mwh"]
+        demand_mw = out["plan"]["power_kw"]["town"][0] / 1000
         paid, flat = paid + price * demand_mw, flat + 60 * demand_mw
         assert 40 <= price <= 80
         bench.send("meters/heat", demand_mw)

@@ -69,10 +69,8 @@ def test_the_cost_equals_that_of_exhaustive_search(seed):
     random = np.random.default_rng(seed)
     load, prices, window = random.integers(0, 3, 5), random.integers(-20, 90, 5), 1 + seed % 2
     due = np.cumsum(load)
-    late, early = (
-        np.append([0] * window, due[:-window]),
-        np.append(due[window:], [due[-1]] * window),
-    )
+    late = np.append([0] * window, due[:-window])
+    early = np.append(due[window:], [due[-1]] * window)
     least = min(
         prices @ drawn
         for drawn in product(range(4), repeat=5)

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from flexhorizon.models.assets import GRID, Commitment, Hold, Pipe, Store, UnitState
-from flexhorizon.models.fallback import Orders, fallback_plan
+from flexhorizon.models.fallback import fallback_plan
 from flexhorizon.models.horizon import Horizon
 from flexhorizon.models.planner import make_plan
+from flexhorizon.models.stepwise import Orders
 from tests.support.cases import BUILDINGS, HOUR, case, category, ejby, unit
 
 

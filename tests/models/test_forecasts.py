@@ -79,10 +79,8 @@ def test_day_ahead_error_and_band_on_measured_heat():
         weather = Circumstances(
             zone, days_off, temperature=degrees.between(now - 28 * DAY, edges[-1])
         )
-        forecast, actual = (
-            forecast_load(heat.between(now - 28 * DAY, now), edges, HOUR, weather),
-            heat.values[t + 23],
-        )
+        forecast = forecast_load(heat.between(now - 28 * DAY, now), edges, HOUR, weather)
+        actual = heat.values[t + 23]
         ours.append(abs(forecast.expected.at(edges[-2]) - actual))
         naive.append(abs(heat.values[t - 1] - actual))
         inside.append(forecast.low.at(edges[-2]) <= actual <= forecast.high.at(edges[-2]))

@@ -131,10 +131,8 @@ def _batches(job):
         for mode in job["modes"]
         if end - start == _length(mode) or (drains and start <= end)
     ]
-    runs, rest = (
-        job.get("runs", {"min": 1, "max": 1}),
-        job.get("min_down", 0) + len(job.get("ramp", ())),
-    )
+    runs = job.get("runs", {"min": 1, "max": 1})
+    rest = job.get("min_down", 0) + len(job.get("ramp", ()))
     for count in range(runs["min"], runs["max"] + 1):
         for some in combinations(singles, count):
             if all(some[k][0] >= some[k - 1][1] + rest for k in range(1, count)):

@@ -8,7 +8,6 @@ from pydantic import BaseModel, Field
 
 from flexhorizon.adapters.devices.commands import BLOCKED, RECOMMENDED, Board, Device, sg_mode
 from flexhorizon.adapters.devices.home_assistant import discovery_messages
-from flexhorizon.adapters.documents import KWH_PER_MWH
 from flexhorizon.adapters.mqtt.payloads import encode
 from flexhorizon.adapters.mqtt.topics import Topics
 from flexhorizon.controller import words
@@ -16,6 +15,7 @@ from flexhorizon.controller.cycle import Bulletin, Controller
 from flexhorizon.controller.feeds import Meter
 from flexhorizon.controller.members import Splitter
 from flexhorizon.controller.site.devices import OutputSpec, Payload
+from flexhorizon.controller.timeline import KWH_PER_MWH
 from flexhorizon.models.series import Series
 
 _NOISE_KW = 1e-3  # The solver's.

@@ -42,12 +42,10 @@ class Rivalry:
         on_change: Callable[[], None],
     ) -> None:
         """`is_current` says whether a retained topic that was found still belongs to the site."""
-        self._link, self._topics, self._is_current, self._on_change = (
-            link,
-            topics,
-            is_current,
-            on_change,
-        )
+        self._link = link
+        self._topics = topics
+        self._is_current = is_current
+        self._on_change = on_change
         self._claim = _Claim(time.time(), _PROCESS)
         self.standing_by = False
         self._has_surveyed = False

@@ -41,10 +41,8 @@ class BacktestReport:
 
     def summary(self) -> Report:
         plan, currency, steps = self._plan, self._site.currency, self._case.horizon.steps
-        saved, possible = (
-            plan.baseline_cost - plan.cost,
-            plan.baseline_cost - self._outcome.foresight_cost,
-        )
+        saved = plan.baseline_cost - plan.cost
+        possible = plan.baseline_cost - self._outcome.foresight_cost
         figures = {
             "baseline": money(plan.baseline_cost, currency),
             "under control": money(plan.cost, currency),

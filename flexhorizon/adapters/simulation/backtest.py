@@ -138,10 +138,8 @@ class Backtest:
         running = {name: states[now] for name, states in self._running.items()}
         done = executed_dispatch(case, self._valuation, {}, powers_kw, {}, running)
         for name in self._levels_kwh:
-            self._levels_kwh[name], self._store_kw[name][t] = (
-                done.level_kwh[name][0],
-                done.power_kw[name][0],
-            )
+            self._levels_kwh[name] = done.level_kwh[name][0]
+            self._store_kw[name][t] = done.power_kw[name][0]
 
     def _executed(self, foresight: Plan) -> Plan:
         """Price the whole trace as `plan` would. The period's end is arbitrary to the controller,

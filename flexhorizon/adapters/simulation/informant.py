@@ -43,11 +43,9 @@ class Informant:
     def __init__(
         self, controller: Controller, recorded: Mapping[str, Series], market: Market
     ) -> None:
-        self._site, self._feeds, self._clock = (
-            controller.site,
-            controller.memory.feeds,
-            controller.clock,
-        )
+        self._site = controller.site
+        self._feeds = controller.memory.feeds
+        self._clock = controller.clock
         self._recorded, self._market, start = dict(recorded), market, controller.clock.now()
         self._told_until = dict.fromkeys(recorded, float(history_start(start, self._site.step_s)))
         self._counts: dict[str, float] = defaultdict(float)

@@ -15,10 +15,8 @@ class Tally:
             n: merit_order(truth, n, shortfall_per_kwh, Surroundings({})) for n in truth.nodes
         }
         self._baselines_kw = {node: truth.load_kw(node, truth.baselines_kw) for node in truth.nodes}
-        self._paid, self._served_kwh = (
-            dict.fromkeys(truth.nodes, 0.0),
-            dict.fromkeys(truth.nodes, 1e-9),
-        )
+        self._paid = dict.fromkeys(truth.nodes, 0.0)
+        self._served_kwh = dict.fromkeys(truth.nodes, 1e-9)
         self._spent = 0.0
 
     def add(self, t: int) -> None:

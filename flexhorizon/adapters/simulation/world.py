@@ -58,11 +58,9 @@ class World:
     def _respond(self, demand: Demand, t: int, penalty: float) -> None:
         if not demand.response:
             return
-        now, states, spec = (
-            slice(t, t + 1),
-            self.states[demand.name],
-            self.site.demands[demand.name].response,
-        )
+        now = slice(t, t + 1)
+        states = self.states[demand.name]
+        spec = self.site.demands[demand.name].response
         hours = self.truth.horizon.hours[now]
         signal = demand.response.simulate(
             states[t], np.array([penalty]), demand.baseline_kw[now], hours

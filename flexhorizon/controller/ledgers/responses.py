@@ -65,11 +65,9 @@ class ResponseLedger:
         if isinstance(configured, Response):
             found = track(self.model(configured), self.settled, seen)
             last = max(edges.size - 1 - OPEN_STEPS, 0)
-            self.belief, self.settled, shift_kw = (
-                found.belief(-1),
-                found.belief(last),
-                found.shift_kw,
-            )
+            self.belief = found.belief(-1)
+            self.settled = found.belief(last)
+            shift_kw = found.shift_kw
         else:
             last, shift_kw = -1, self._follow(configured, seen)
         self.settled_until = float(edges[last])

@@ -85,9 +85,8 @@ class Site(Connections):
         """Validate a parsed site file. Raises pydantic's ValidationError."""
         currency = document.get("currency") or next(_currencies(document), "EUR")
         known = {key: value for key, value in document.items() if value is not None}
-        return cls.model_validate(
-            known | {"currency": currency}, context={"currency": currency, "folder": folder}
-        )
+        context = {"currency": currency if isinstance(currency, str) else None, "folder": folder}
+        return cls.model_validate(known | {"currency": currency}, context=context)
 
     @cached_property
     def zone(self) -> ZoneInfo:
@@ -237,7 +236,7 @@ def _feed_uses(place: Place, block: Block) -> Iterator[tuple[Place, FromFeed]]:
         key, value = (*place, field.alias or attribute), getattr(block, attribute)
         if isinstance(value, FromFeed):
             yield key, value
-        elif attribute in ("meter", "baseline") and value:
+        elif attribute in ("meter", "baseline") and value is not None:
             yield key, FromFeed(value, q.ENERGY if isinstance(block, StoreSpec) else q.POWER)
 
 

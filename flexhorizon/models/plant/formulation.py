@@ -175,10 +175,8 @@ class Formulation(Problem):
         That pays only where energy is worth less than nothing, so the binaries that forbid it are
         added just to the steps that turn out to need them.
         """
-        watch, decided = (
-            Stopwatch(limits.seconds),
-            [np.zeros(s[0].size, bool) for s in self._splits],
-        )
+        watch = Stopwatch(limits.seconds)
+        decided = [np.zeros(s[0].size, bool) for s in self._splits]
         while True:
             solution, sound = self.solve(replace(limits, seconds=watch.left_s)), True
             for (in_kw, out_kw, most_in_kw, most_out_kw), done in zip(

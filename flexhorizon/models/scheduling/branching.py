@@ -66,11 +66,9 @@ def branch(
         for t in range(depth):
             room[0, t], white[0, t] = parents.room[parent, t], parents.white[parent, t]
             misses |= room[0, t] < 0
-        cost[0], key[0], begun[0] = (
-            parents.cost[parent],
-            parents.key[parent],
-            parents.forced[parent],
-        )
+        cost[0] = parents.cost[parent]
+        key[0] = parents.key[parent]
+        begun[0] = parents.forced[parent]
         level, untried[0] = 0, 0
         for _ in range(0 if misses else MOST_CHILDREN):
             linear = cost[level] + price * room[level, 0]

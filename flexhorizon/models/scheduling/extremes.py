@@ -11,11 +11,9 @@ from flexhorizon.models.scheduling.windows import Window
 
 def crude_bound(problem: JobProblem) -> float:
     """From the range of the load in each step, and from the energy that must be served."""
-    jobs, lowest, highest = (
-        problem.workload.jobs,
-        problem.base_load.copy(),
-        problem.base_load.copy(),
-    )
+    jobs = problem.workload.jobs
+    lowest = problem.base_load.copy()
+    highest = problem.base_load.copy()
     for job in jobs:
         window = slice(max(int(job.release) - len(job.ramp), 0), int(job.deadline))
         lowest[window] += min(*_powers(job), 0.0)

@@ -17,10 +17,8 @@ def landscape_of(problem: JobProblem, choices: Choices) -> tuple[Landscape, Floa
     tables = list(choices.options.values())
     first_option = _firsts([len(table) for table in tables])
     start, end = (np.concatenate([getattr(t, side) for t in tables]) for side in ("start", "end"))
-    mode, ramped = (
-        np.concatenate([t.mode for t in tables]),
-        np.concatenate([t.ramped for t in tables]),
-    )
+    mode = np.concatenate([t.mode for t in tables])
+    ramped = np.concatenate([t.ramped for t in tables])
 
     ceiling = np.concatenate([
         problem.supply + problem.import_limit,

@@ -80,10 +80,8 @@ class Program(Problem):
     def _charge_for_energy(self) -> None:
         """Barth et al., 1, as meant: the price of max(0, load - supply)."""
         price, supply = self._problem.price, self._problem.supply
-        surplus, deficit = (
-            np.maximum(supply - self._lowest, 0),
-            np.maximum(self._highest - supply, 0),
-        )
+        surplus = np.maximum(supply - self._lowest, 0)
+        deficit = np.maximum(self._highest - supply, 0)
         bought = self.add_columns(self._steps, upper=deficit)
         spilled = self.add_columns(self._steps, upper=surplus)
         self.add_rows(self._steps, (self.load, 1), (bought, -1), (spilled, 1), equals=supply)

@@ -25,10 +25,8 @@ class Search:
         self._problem, self._tables = problem, list(choices.options.values())
         self._random, self._steps = np.random.default_rng(seed), problem.price.size
         land, self._limits = self._land, _ = landscape_of(problem, choices)
-        firsts, weights = (
-            land.first_option[:-1],
-            (np.ones(land.lag.size), np.ones(len(self._tables))),
-        )
+        firsts = land.first_option[:-1]
+        weights = (np.ones(land.lag.size), np.ones(len(self._tables)))
         level = np.zeros(self._limits.size)
         self._state = State(firsts.copy(), level, self._limits.copy(), 1 / land.scale, *weights)
         self._movable = np.flatnonzero(np.diff(land.first_option) > 1)
@@ -124,11 +122,9 @@ class Search:
         is_peak = problem.objective is Objective.PEAK
         value = float(load.max() if is_peak else problem.price @ drawn + problem.peak_price * rise)
         if value < self.value:
-            self.value, self._best, self._peak = (
-                value,
-                self._state.chosen.copy(),
-                float(drawn.max()),
-            )
+            self.value = value
+            self._best = self._state.chosen.copy()
+            self._peak = float(drawn.max())
 
     def _schedule(self) -> Schedule:
         options = (self._best - self._land.first_option[:-1]).tolist()
