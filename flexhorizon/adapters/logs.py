@@ -1,5 +1,6 @@
 """Logging to standard error."""
 
+import errno
 import json
 import logging
 import time
@@ -18,6 +19,14 @@ def configure_logging(*, timestamps: bool, as_json: bool = False) -> None:
     # The link reports in its own words, and a malformed request could quote a token.
     for library in ("mqtt", "aiohttp.server"):
         logging.getLogger(library).setLevel(logging.CRITICAL)
+    logging.getLogger("asyncio").addFilter(_is_worth_telling)
+
+
+def _is_worth_telling(record: logging.LogRecord) -> bool:
+    """aiomqtt can ask to write to a socket that has just closed. The link reports that loss."""
+    error = record.exc_info and record.exc_info[1]
+    closed = isinstance(error, OSError) and error.errno == errno.EBADF
+    return not (closed and "add_writer" in record.getMessage())
 
 
 class _JsonFormatter(logging.Formatter):

@@ -173,7 +173,7 @@ def _plan_samples(bulletin: Bulletin) -> Iterator[Sample]:
     yield "plan_gap_ratio", (), plan.gap
     yield "plan_cost", (), plan.cost
     yield "plan_baseline_cost", (), plan.baseline_cost
-    yield "plan_saving", (), plan.baseline_cost - plan.cost
+    yield "plan_saving", (), plan.saving
     yield "plan_bound", (), plan.bound
     yield "price_per_mwh", (), case.grid.price_per_kwh[0] * KWH_PER_MWH
     for name, unserved_kw in plan.dispatch.unserved_kw.items():

@@ -13,7 +13,12 @@ from flexhorizon.adapters.mqtt.address import Address
 from flexhorizon.adapters.mqtt.desks import Desks
 from flexhorizon.adapters.mqtt.inbox import Inbox
 from flexhorizon.adapters.mqtt.link import Link
-from flexhorizon.adapters.mqtt.payloads import bulletin_payloads, encode, status_payload
+from flexhorizon.adapters.mqtt.payloads import (
+    RefusalPayload,
+    bulletin_payloads,
+    encode,
+    status_payload,
+)
 from flexhorizon.adapters.mqtt.rivalry import Rivalry
 from flexhorizon.adapters.mqtt.staging import StagedBoard
 from flexhorizon.adapters.mqtt.topics import Topics
@@ -27,6 +32,7 @@ from flexhorizon.controller.timeline import plan_timeline
 from flexhorizon.models.timing import Stopwatch
 
 KEEPALIVE_S = 25.0  # For sources that fall silent unless they are asked within a minute.
+REFUSAL_S = 60.0  # After so long without a broker, nobody is waiting for the answer.
 BROKER_DROPS = "$SYS/broker/publish/messages/dropped"  # Mosquitto's count, for all its clients.
 
 log = logging.getLogger(__name__)
@@ -50,7 +56,7 @@ class Service:
         self.link = Link(address, controller.clock, will)
         self._answers = StagedBoard(self.link)
         self._desks = Desks(controller, self._answers, self.news.set)
-        self.inbox = Inbox(controller, self.news.set, self._desks.handlers)
+        self.inbox = Inbox(controller, self.news.set, self._desks.handlers, self._tell_refusal)
         self._rivalry = Rivalry(self.link, self._topic, self._is_current, self._publish_status)
         self.devices = Devices(controller, Nowhere() if site.shadow else self.link)
         self.state = Persistence(controller, self.devices, store)
@@ -179,6 +185,11 @@ class Service:
             self.broker_drops = int(payload[:18]) if payload.isdigit() else None
         else:
             self.inbox.receive(topic, payload, retained)
+
+    def _tell_refusal(self, command: str, cause: str) -> None:
+        """Not every bad command names a job or a unit on whose topic it could be answered."""
+        payload = encode(RefusalPayload(command=command, reason=cause))
+        self.link.send(self._topic("refused"), payload, self.controller.clock.now() + REFUSAL_S)
 
     def _is_current(self, topic: str) -> bool:
         site, topics = self.site, self._topic

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from flexhorizon.controller.site.fields import Place
-from flexhorizon.controller.site.site import suggestion
+from flexhorizon.controller.words import suggestion
 
 
 def faults(error: ValidationError, model: type[BaseModel]) -> list[tuple[Place, str]]:

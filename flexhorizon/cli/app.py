@@ -25,6 +25,7 @@ app = typer.Typer(
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
+    rich_markup_mode=None,
 )
 
 
@@ -96,9 +97,8 @@ def run(
     from flexhorizon.cli.run import Settings, run_sites
     from flexhorizon.cli.workers import Workers
 
-    if not (match := re.fullmatch(r"(\d+)/(\d+)", share)) or not 1 <= int(match[1]) <= int(
-        match[2]
-    ):
+    match = re.fullmatch(r"(\d+)/(\d+)", share)
+    if not (match and 1 <= int(match[1]) <= int(match[2])):
         raise InputError(f"--share {share}: give one such as 2/4")
     if portfolio is not None and not re.fullmatch(r"[\w.-]+", portfolio):
         raise InputError(f"--portfolio {portfolio}: use letters, digits, _ . or -")

@@ -10,6 +10,7 @@ from flexhorizon.adapters.files.site_file import load_site
 from flexhorizon.cli.listening import listen
 from flexhorizon.cli.output import say, show_table
 from flexhorizon.controller import words
+from flexhorizon.controller.doubts import doubts
 from flexhorizon.controller.site import Site
 from flexhorizon.controller.site.fields import FromFeed, Varying
 from flexhorizon.controller.site.loads import CategorySpec, DemandSpec
@@ -24,7 +25,7 @@ def check_site(path: Path, listen_s: float | None, as_json: bool) -> None:
     site = load_site(path)
     assets = {name: _describe(site, spec) for _, name, spec in site.assets()}
     assets |= {name: f"pipe from {p.source} to {p.target}" for name, p in site.pipes.items()}
-    warnings = _warnings(site)
+    warnings = list(doubts(site))
     if not as_json:
         _show(path, site, assets, warnings)
     heard = asyncio.run(listen(site, listen_s)) if listen_s else []
@@ -95,20 +96,3 @@ def _describe(site: Site, spec: AssetSpec) -> str:
             if spec.curtail_per_kwh is not None:
                 parts.append(f"curtailed at {price(spec.curtail_per_kwh)}")
     return ", ".join(parts) + ("" if spec.node == HEAT else f"; on {spec.node}")
-
-
-def _warnings(site: Site) -> list[str]:
-    used = {use.feed for _, use in site.feed_uses()}
-    warnings = [f"nothing uses feed {name}" for name in site.feeds if name not in used]
-    warnings += [
-        f"feed {name} has no topic, so only --series can fill it"
-        for name, feed in site.feeds.items()
-        if not (feed.topic or feed.is_polled)
-    ]
-    heat_kw = sum(unit.heat_kw for unit in site.units.values())
-    peak_kw = sum(
-        d.response.peak_kw for d in site.demands.values() if d.response and d.node != "grid"
-    )
-    if peak_kw > heat_kw:
-        warnings.append(f"the units make {words.power(heat_kw)}, less than the demands' peak")
-    return warnings

@@ -14,7 +14,7 @@ from flexhorizon.adapters.mqtt.decoding import instant, parse_json
 from flexhorizon.cli.inputs import spec_from_options, zone_option
 from flexhorizon.cli.output import say, show_table
 from flexhorizon.controller.site.decoding import DecodingSpec, Format
-from flexhorizon.controller.site.site import suggestion
+from flexhorizon.controller.words import suggestion
 from flexhorizon.errors import InputError
 
 

@@ -11,7 +11,7 @@ from flexhorizon.adapters.mqtt.decoding import instant
 from flexhorizon.adapters.validation import dotted, faults
 from flexhorizon.controller.site import Site
 from flexhorizon.controller.site.decoding import zone_named
-from flexhorizon.controller.site.site import suggestion
+from flexhorizon.controller.words import suggestion
 from flexhorizon.errors import InputError
 from flexhorizon.models.series import Series
 

@@ -49,7 +49,7 @@ def plan_period(request: Request, split: int, time_limit_s: float | None, output
     figures = {
         "baseline": money(plan.baseline_cost, site.currency),
         "plan": money(plan.cost, site.currency),
-        "saving": saving(plan.baseline_cost - plan.cost, plan.baseline_cost, site.currency),
+        "saving": saving(plan.saving, plan.baseline_cost, site.currency),
         "lower bound": money(plan.bound, site.currency),
     }
     if loss is not None:

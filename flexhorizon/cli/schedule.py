@@ -1,5 +1,6 @@
 """flexhorizon schedule"""
 
+import logging
 from asyncio.subprocess import Process
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,12 +14,16 @@ from flexhorizon.adapters.reports.report import Report, Table
 from flexhorizon.adapters.schedule_document import ScheduleDocument, schedule_document
 from flexhorizon.adapters.workers.race import race
 from flexhorizon.cli.output import Output, say
+from flexhorizon.controller.words import suggestion
 from flexhorizon.errors import InputError, NoAnswerError
+from flexhorizon.models.jobs import Workload
 from flexhorizon.models.scheduling.problem import JobProblem
 from flexhorizon.models.series import Series
 
 MOST_ROWS = 200
 COLUMNS = ("id", "start", "end", "mode")
+
+log = logging.getLogger(__name__)
 
 
 class _Run(NamedTuple):
@@ -30,6 +35,7 @@ class _Run(NamedTuple):
 
 async def schedule_jobs(path: Path, racers: list[Process], deadline: float, output: Output) -> None:
     problem = load_problem(path)
+    _warn_of_slips(path, problem.workload)
     try:
         document = schedule_document(problem, await race(problem, racers, deadline))
     except InputError as error:
@@ -49,6 +55,15 @@ async def schedule_jobs(path: Path, racers: list[Process], deadline: float, outp
         lambda: _charts(problem, document, sorted(runs)),
         lambda: {key: [getattr(run, key) for run in runs] for key in COLUMNS},
     )
+
+
+def _warn_of_slips(path: Path, workload: Workload) -> None:
+    """A resource without a limit is allowed, but beside an unused limit it is likely misspelt."""
+    used = {name for job in workload.jobs for mode in job.modes for name in mode.uses}
+    bounded = workload.limits.keys() | workload.budgets.keys()
+    for name in sorted(used - bounded):
+        hint = suggestion(name, bounded - used)
+        log.warning('%s: jobs use "%s", which has no limit or budget%s', path, name, hint)
 
 
 def _report(

@@ -23,6 +23,7 @@ MODELS: dict[str, type[BaseModel]] = {
     "job-submit": JobMessage,
     "hold": HoldPayload,
     "hold-submit": HoldMessage,
+    "refused": payloads.RefusalPayload,
     "portfolio": PortfolioPayload,
 }
 

@@ -2,7 +2,7 @@
 
 from flexhorizon.controller import words
 from flexhorizon.controller.memory import Memory
-from flexhorizon.controller.site.site import suggestion
+from flexhorizon.controller.words import suggestion
 from flexhorizon.errors import InputError
 from flexhorizon.models.assets import Hold
 

@@ -87,7 +87,7 @@ def shortfalls(case: Case, plan: Dispatch) -> list[Reason]:
         if (total_kwh := float(unserved_kw @ horizon.hours)) > _NOTICEABLE:
             first = words.utc(horizon.step_starts[(unserved_kw > 1e-6).argmax()])
             text = f"{name}: shortfall of {words.energy(total_kwh)} from {first} cannot be served"
-            reasons.append(Reason(Cause.SHORTFALL, text))
+            reasons.append(Reason(Cause.SHORTFALL, text + _doubt(case, name, total_kwh)))
     for node, surplus_kw in plan.surplus_kw.items():
         if (total_kwh := float(surplus_kw @ horizon.hours)) > _NOTICEABLE:
             first = words.utc(horizon.step_starts[(surplus_kw > 1e-6).argmax()])
@@ -104,6 +104,18 @@ def shortfalls(case: Case, plan: Dispatch) -> list[Reason]:
             short = words.energy(run.short_s * abs(run.power_kw) / HOUR_S)
             reasons.append(Reason(Cause.SHORTFALL, f"job {job.id}: will end {short} short"))
     return reasons
+
+
+def _doubt(case: Case, load: str, unserved_kwh: float) -> str:
+    """Where a shortfall looks more like a slip in the site file than a lack of capacity."""
+    hours = case.horizon.hours
+    due_kwh = float(case.baselines_kw[load] @ hours)
+    for category in (one for one in case.categories if one.name == load):
+        if due_kwh > float(category.max_load_kw @ hours):
+            return f" (its load averages {words.power(due_kwh / hours.sum())}, above its max_load)"
+    if unserved_kwh > due_kwh / 2:
+        return " (that is most of its load; are its feed's unit and scale right?)"
+    return ""
 
 
 def strays(site: Site, case: Case) -> list[Reason]:

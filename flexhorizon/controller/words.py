@@ -1,5 +1,7 @@
 """Times and quantities as they appear in messages to people."""
 
+import difflib
+from collections.abc import Iterable
 from datetime import UTC, datetime
 
 
@@ -21,3 +23,9 @@ def power(kw: float) -> str:
 
 def energy(kwh: float) -> str:
     return f"{power(kwh)}h"
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """The end of a message that proposes the nearest choice, if one is near."""
+    nearest = difflib.get_close_matches(word, sorted(choices), n=1)
+    return f'; did you mean "{nearest[0]}"?' if nearest else ""

@@ -84,3 +84,11 @@ class Plan:
     @property
     def baseline_cost(self) -> float:
         return self.baseline.cost
+
+    @property
+    def saving(self) -> float:
+        """The baseline is not held to every limit, so a shortfall that they force is no loss."""
+        ours, unmoved = (
+            d.accounts.get(Account.SHORTFALL, 0.0) for d in (self.dispatch, self.baseline)
+        )
+        return self.baseline_cost - self.cost + max(ours - unmoved, 0.0)

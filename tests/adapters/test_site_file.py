@@ -79,7 +79,7 @@ def test_the_example_sites_pass_their_check_without_a_warning(path, cli):
         ("meter: heat", "meter: heat\n    notice: 12 h", "15: demands.town.notice: leaves nothing"),
         ("step: 1h", "step: 7min", "3: step: must be whole seconds and divide a day"),
         ("horizon: 12h", "horizon: 300d", "4: horizon: has 7200 steps"),
-        ("grid: {price: spot}\n", "", "9: units.chp: uses electricity"),
+        ("grid: {price: spot}\n", "", "9: units.chp: uses or makes electricity"),
         ("grid: {price: spot}", "grid: {price: spot", "9: not valid YAML"),
         ("  boiler", "\tboiler", "11: not valid YAML: a tab"),
         (TOWN, "", "1: expected keys and values"),
@@ -121,3 +121,20 @@ def test_anchors_and_merges_work_but_an_endless_one_is_refused():
     assert (spare.heat_kw, spare.cost_per_kwh) == pytest.approx((1000, 0.04667))
     with pytest.raises(InputError, match="nested too deeply"):
         parse_site("site: &a [*a]")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "warning"),
+    [
+        ("peak: 6 MW", "peak: 6 kW", "the peak of town is only 6 kW"),
+        ("46.67 EUR/MWh", "46.67 EUR/kWh", "unit boiler costs 46.67 EUR a kWh"),
+        ("0.782", "78.2", "unit chp has 78.2 kW of power"),
+        ("topic: meters/heat", "topic: prices", "feeds spot and heat read the same values"),
+        ("feeds:", "feeds:\n  t: {kind: power, topic: t, unit: kW}", "nothing uses feed t"),
+        ("feeds:", "feeds:\n  t: {kind: temperature, topic: t, unit: degC}", None),
+    ],
+)
+def test_check_warns_of_likely_slips(old, new, warning, cli, tmp_path):
+    (tmp_path / "site.yaml").write_text(TOWN.replace(old, new))
+    warnings = cli("check", tmp_path / "site.yaml", "--json").json["warnings"]
+    assert [warning in text for text in warnings] == [True] * bool(warning)

@@ -149,3 +149,14 @@ def test_the_solver_processes_end_with_a_command_that_is_killed(tmp_path):
         time.sleep(0.05)
     assert len(children) == 2
     assert not any(map(is_alive, children))
+
+
+def test_a_misspelt_resource_is_pointed_out(cli, tmp_path):
+    modes = [{"duration": 1, "power": 1, "uses": {"crw": 1}}]
+    jobs = [{"id": "a", "release": 0, "deadline": 2, "modes": modes}]
+    (tmp_path / "p.json").write_text(
+        json.dumps({"objective": "peak", "limits": {"crew": 1}, "jobs": jobs})
+    )
+    outcome = cli("schedule", tmp_path / "p.json", "--json")
+    assert outcome.json["objective"] == 1
+    assert '"crw", which has no limit or budget; did you mean "crew"?' in outcome.err

@@ -9,7 +9,19 @@ from flexhorizon.controller.ports import PlanningError
 from flexhorizon.controller.words import utc
 from flexhorizon.models.planner import make_plan
 from tests.support.installation import EVERYTHING
-from tests.support.sites import DAY, HOUR, MONDAY, WORKSHOP, Bench, intervals, job, readings
+from tests.support.sites import (
+    DAY,
+    FLEET,
+    HOUR,
+    MONDAY,
+    TOWN,
+    WORKSHOP,
+    Bench,
+    intervals,
+    job,
+    readings,
+    with_feed,
+)
 
 
 class Flaky(InlinePlanner):
@@ -128,3 +140,25 @@ async def test_a_clock_set_back_does_not_start_a_running_job_again():
     bench.send("prices", intervals(MONDAY, [50] * 5 + [1] * 10))
     await bench.cycle()
     assert bench.board["job/wash"] == running
+
+
+async def test_an_overfull_tank_gives_no_more_than_the_town_takes_even_beside_a_held_unit():
+    text = with_feed(TOWN, "level: {kind: level, topic: level, unit: MWh}")
+    bench = Bench(f"{text}stores:\n  tank: {{capacity: 10 MWh, meter: level}}\n")
+    bench.send("prices", intervals(MONDAY, [50] * 24))
+    bench.send("meters/heat", 3)
+    bench.send("level", 85)
+    hold = {"unit": "chp", "state": "off", "until": utc(MONDAY + DAY)}
+    bench.send("flexhorizon/town/holds/submit", hold)
+    power_kw = (await bench.cycle())["plan"]["power_kw"]
+    assert power_kw["tank"] == pytest.approx([-kw for kw in power_kw["town"]])
+    assert "75 MWh above its capacity" in bench.reasons
+
+
+async def test_a_load_above_its_max_load_is_pointed_out_and_not_booked_as_a_loss():
+    bench = Bench(FLEET)
+    bench.send("prices", intervals(MONDAY, [50] * 24))
+    bench.send("meters/pumps", 80)
+    await bench.cycle()
+    assert "its load averages 80 kW, above its max_load" in bench.reasons
+    assert 0 <= bench.controller.bulletin.plan.saving < bench.controller.bulletin.plan.baseline_cost

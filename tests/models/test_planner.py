@@ -32,6 +32,15 @@ def test_a_plan_lies_between_its_bound_and_its_baseline(seed):
     assert plan.bound < plan.cost < plan.baseline_cost
 
 
+@pytest.mark.parametrize("level_kwh", [0, 5000, 20_000])
+def test_customers_are_left_alone_where_the_tank_can_do_it_all(level_kwh):
+    # Four dear hours let the CHP make 4 * 2,220 kWh beyond the load, and the tank has room.
+    tank = Store("tank", 30_000, level_kwh)
+    plan = make_plan(ejby([2000] * 12, [80] * 4 + [10] * 8, BUILDINGS, stores=(tank,)))
+    assert plan.dispatch.power_kw["chp"][:4] == pytest.approx([4220] * 4)
+    assert plan.dispatch.power_kw["town"] == pytest.approx([2000] * 12, abs=1)
+
+
 def test_equal_inputs_give_equal_plans():
     first, second = (make_plan(random_site(3)).dispatch.power_kw for _ in range(2))
     np.testing.assert_equal(first, second)

@@ -10,7 +10,7 @@ import numpy as np
 from flexhorizon.adapters.files.series_file import read_series_file
 from flexhorizon.controller.site import quantities as q
 from flexhorizon.controller.site.decoding import zone_named
-from flexhorizon.controller.site.feeds import FeedSpec
+from flexhorizon.controller.site.feeds import FeedSpec, Kind
 from flexhorizon.errors import InputError
 from flexhorizon.models.arrays import Floats
 from flexhorizon.models.horizon import HOUR_S
@@ -44,6 +44,12 @@ def read_feed_file(
         return Series(series.edges, series.values * _factors(feed.file.unit, name, feed, series))
     if written and not any_unit and not _agrees(written, unit, feed):
         per_hour = written == f"{unit}h" and np.allclose(np.diff(series.edges), HOUR_S)
+        if not per_hour and bool(q.currency_in(written)) != (feed.kind is Kind.PRICE):
+            raise InputError(
+                f'{path}: column "{found.column}" is in {written}, but feed {name} is of kind '
+                f'{feed.kind}; give another file or column, or set "file: {{unit: {unit}}}" on '
+                "the feed if the heading is wrong"
+            )
         if not per_hour:
             raise InputError(
                 f'{path}: column "{found.column}" is in {written}, but feed {name} is in {unit}; '

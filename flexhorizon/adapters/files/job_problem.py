@@ -92,7 +92,7 @@ def _place(document: Any, place: Place) -> str:
 
 
 def _suggestion(word: str, choices: Iterable[str]) -> str:
-    from flexhorizon.controller.site.site import suggestion
+    from flexhorizon.controller.words import suggestion
 
     return suggestion(word, choices)
 

@@ -28,11 +28,12 @@ class Inbox:
         controller: Controller,
         on_news: Callable[[], None],
         commands: Mapping[str, Callable[[bytes], None]],
+        on_refusal: Callable[[str, str], None] = lambda command, cause: None,
     ) -> None:
         """`commands` are handlers, by the last levels of their topic."""
         site = controller.site
         self._clock, self._on_news, self._commands = controller.clock, on_news, commands
-        self._own = Topics.of(site)
+        self._own, self._on_refusal = Topics.of(site), on_refusal
         self.intakes = {
             name: Intake(feed, site.zone) for name, feed in controller.memory.feeds.items()
         }
@@ -85,6 +86,8 @@ class Inbox:
         cause = str(error) if isinstance(error, InputError) else repr(error)
         if source in self.intakes:
             self.intakes[source].last_problem = cause
+        else:
+            self._on_refusal(source, cause)
         self._throttles[source].warning(
             "%s: refused a message on %s: %s", self._own.site, topic, cause
         )

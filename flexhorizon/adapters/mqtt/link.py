@@ -111,7 +111,7 @@ class Link:
                 if self.connected.is_set():
                     pause_s, complained = FIRST_RETRY_S, False
                 if not complained:
-                    cause = errors.exceptions[0].__cause__ or errors.exceptions[0]
+                    cause = _cause_of(errors.exceptions[0])
                     log.warning(
                         "no connection to the broker at %s (%s); retrying", self.address, cause
                     )
@@ -200,6 +200,11 @@ class Link:
                 )
                 del unsent[-_BATCH:]
         self._farewells = lambda: dict(unsent)
+
+
+def _cause_of(error: BaseException) -> str:
+    text = str(error.__cause__ or error)
+    return "the connection was closed" if "Unspecified error" in text else text
 
 
 async def _until_dropped(client: aiomqtt.Client) -> None:

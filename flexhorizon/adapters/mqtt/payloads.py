@@ -21,6 +21,11 @@ from flexhorizon.models.envelopes import envelope
 from flexhorizon.models.horizon import step_edges
 
 
+class RefusalPayload(BaseModel):
+    command: str = Field(description="The last levels of the topic that it came on.")
+    reason: str
+
+
 class StatusPayload(BaseModel):
     state: State
     reasons: list[str]

@@ -109,6 +109,13 @@ class BacktestReport:
         ]:
             names = ", ".join(ahead)
             notes.append(f"The recorded {names} stands in for a forecast, and flatters it.")
+        if cycles := self._outcome.causes.get(Cause.SHORTFALL):
+            notes.append(
+                f"{cycles:,} cycles planned a shortfall. Simulated devices take their energy "
+                "regardless, while the plan with foresight pays the shortfall price."
+            )
+        if self._outcome.causes.get(Cause.FEED_MISSING):
+            notes.append("The first cycle had no reading yet; data before --from is history.")
         if self._case.stores:
             notes.append("The baseline runs the stores with foresight, which the controller lacks.")
         return notes

@@ -99,7 +99,7 @@ def money(amount: float, currency: str) -> str:
 
 
 def saving(amount: float, baseline_cost: float, currency: str) -> str:
-    share = f" ({amount / abs(baseline_cost):.2%})" if abs(baseline_cost) > 0.005 else ""
+    share = f" ({amount / baseline_cost:.2%})" if baseline_cost > 0.005 else ""
     return money(amount, currency) + share
 
 

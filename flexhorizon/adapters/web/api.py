@@ -36,7 +36,7 @@ def summary(service: Service) -> dict[str, Any]:
         "price_per_mwh": bulletin and bulletin.snapshot.case.grid.price_per_kwh[0] * KWH_PER_MWH,
         "price_estimated": bulletin and bool(bulletin.snapshot.price_estimated[0]),
         "import_kw": bulletin and round(bulletin.plan.dispatch.import_kw[0], 3) + 0.0,
-        "plan_saving": bulletin and round(bulletin.plan.baseline_cost - bulletin.plan.cost, 2),
+        "plan_saving": bulletin and round(bulletin.plan.saving, 2),
         "estimated_saving": round(journal.saving, 2),
         "estimated_saving_since": journal.since and words.utc(journal.since),
     }

@@ -34,10 +34,15 @@ def open_feed(site: Site, name: str) -> Feed:
     return kind(spec, site.step_s, _plausible(site, name))
 
 
+def dearest_per_kwh(site: Site) -> float:
+    """Above this, a price is in the wrong unit."""
+    return IMPLAUSIBLE_PER_KWH * _ROUGHLY_PER_EUR.get(site.currency, q.LARGEST / 1e6)
+
+
 def _plausible(site: Site, feed: str) -> float:
     """A bound on a feed's values, from the size of the assets that use it."""
     if site.feeds[feed].kind is Kind.PRICE:
-        return IMPLAUSIBLE_PER_KWH * _ROUGHLY_PER_EUR.get(site.currency, q.LARGEST / 1e6)
+        return dearest_per_kwh(site)
     heat_kw = sum(unit.heat_kw for unit in site.units.values())
     sizes = [store.capacity_kwh for store in site.stores.values() if store.meter == feed]
     sizes += [unit.heat_kw for unit in site.units.values() if unit.meter == feed]

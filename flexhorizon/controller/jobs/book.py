@@ -9,7 +9,7 @@ from flexhorizon.controller.jobs.planning import is_far_off, reach_s, workload_o
 from flexhorizon.controller.jobs.recurrence import Recurrence
 from flexhorizon.controller.jobs.reports import Report, reported
 from flexhorizon.controller.site import Site
-from flexhorizon.controller.site.site import suggestion
+from flexhorizon.controller.words import suggestion
 from flexhorizon.errors import InputError
 from flexhorizon.models.horizon import DAY_S, HOUR_S
 from flexhorizon.models.jobs import Job, Run, Workload

@@ -1,8 +1,7 @@
 """A whole site, and the rules that tie its blocks together."""
 
-import difflib
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -34,6 +33,7 @@ from flexhorizon.controller.site.service import (
     RetentionSpec,
     SolverSpec,
 )
+from flexhorizon.controller.words import suggestion
 from flexhorizon.models.case import GRID, HEAT
 from flexhorizon.models.horizon import DAY_S, HOUR_S
 from flexhorizon.models.jobs import Workload
@@ -214,7 +214,9 @@ class Site(Connections):
             if (
                 spec.node == GRID or (isinstance(spec, UnitSpec) and spec.is_electric)
             ) and not self.grid:
-                raise fault_at((block, name), "uses electricity, so the site needs a grid block")
+                raise fault_at(
+                    (block, name), "uses or makes electricity, so the site needs a grid block"
+                )
         check_network({(block, name): spec.node for block, name, spec in self.assets()}, self.pipes)
 
     def _check_objective(self) -> None:
@@ -223,12 +225,6 @@ class Site(Connections):
             raise fault_at(("objective",), "neither a unit nor the grid has any emissions")
         if self.shaved_peak and not (self.units if self.shaved_peak == HEAT else self.grid):
             raise fault_at(("peak_of",), f"the site has no {self.shaved_peak} side")
-
-
-def suggestion(word: str, choices: Iterable[str]) -> str:
-    """The end of a message that proposes the nearest choice, if one is near."""
-    nearest = difflib.get_close_matches(word, sorted(choices), n=1)
-    return f'; did you mean "{nearest[0]}"?' if nearest else ""
 
 
 def _feed_uses(place: Place, block: Block) -> Iterator[tuple[Place, FromFeed]]:

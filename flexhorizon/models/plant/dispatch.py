@@ -78,6 +78,8 @@ def ideal_dispatch(
         response, signal = demand.response, (near or {}).get(demand.name)
         if isinstance(response, Response):
             charge_kwh = add_ideal_demand(model, demand, response, announced_signal(case, demand))
+            if case.stores or case.categories:  # Or they would trade places for nothing.
+                model.lean_to(model.power[demand.name], demand.baseline_kw)
             if signal:
                 keep_within_reach(model, demand, response, charge_kwh, signal)
         elif isinstance(response, CustomResponse) and not signal:

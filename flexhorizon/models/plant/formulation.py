@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from flexhorizon.models.arrays import Floats
 from flexhorizon.models.case import Case
-from flexhorizon.models.milp import Columns, Limits, Problem, Solution
+from flexhorizon.models.milp import Columns, Limits, Problem, Rows, Solution
 from flexhorizon.models.plan import Account
 from flexhorizon.models.timing import Stopwatch
 from flexhorizon.models.valuation import Valuation
@@ -45,6 +45,7 @@ class Formulation(Problem):
         self.unserved: dict[str, Columns] = {}
         self.surplus: dict[str, Columns] = {}
         self.orders_kw: dict[str, Floats] = {}  # Setpoints that stores should keep to.
+        self._surplus_limits: dict[str, Rows] = {}
         self._splits: list[tuple[Columns, Columns, Floats, Floats]] = []
 
     def add_columns(
@@ -113,17 +114,19 @@ class Formulation(Problem):
         self.pay(Account.STEERING, unserved_kw, whole - money)
         return unserved_kw
 
-    def allow_surplus(self, node: str) -> None:
-        """Heat that nothing can take from a unit that cannot stop.
+    def allow_surplus(self, node: str, heat_kw: Columns) -> None:
+        """Heat that nothing can take from a unit that cannot stop. No store can add to it.
 
         Where no unit can follow a small load, a surplus is the lesser evil beside cold homes.
         """
         if node not in self.surplus:
             surplus_kw = self.surplus[node] = self.per_step()
             self.draw(node, surplus_kw)
+            self._surplus_limits[node] = self.per_step_rows((surplus_kw, 1), upper=0.0)
             avoidable = any(unit.is_free and unit.available_kw.all() for unit in self._case.units)
             factor = 5.0 if avoidable else 0.05
             self.pay(Account.BREACH, surplus_kw, factor * self.valuation.shortfall_per_kwh)
+        self.add_terms(self._surplus_limits[node], heat_kw, -1.0)
 
     def settle_at_end(
         self, node: str, stock_kwh: Columns, due_kwh: float, gain: float = 1.0, drain: float = 1.0
@@ -168,6 +171,14 @@ class Formulation(Problem):
                 self.add_cost(
                     Account.PREFERENCE, side, ties * self.tie_per_kwh * self.horizon.step_h
                 )
+
+    def lean_to(self, power_kw: Columns, target_kw: Floats) -> None:
+        """A slight preference that leaves the bound valid, as the most it can cost is refunded."""
+        per_kw = self.valuation.tie_per_kwh / 100 * self.horizon.hours
+        for side in self._distance(power_kw, target_kw):
+            self.add_cost(Account.PREFERENCE, side, per_kw)
+        furthest_kw = np.abs(np.array(self.bounds(power_kw)) - target_kw).max(axis=0)
+        self.add_fixed_cost(Account.PREFERENCE, -float(per_kw @ furthest_kw))
 
     def solve_one_way(self, limits: Limits) -> Solution:
         """Solve, with no split flow going both ways at once.

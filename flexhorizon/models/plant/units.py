@@ -32,4 +32,4 @@ def add_unit(model: Formulation, unit: Unit, rank: float, running: Flags | None)
     if np.isfinite(unit.ramp_kw_per_h):
         keep_ramps(model, unit, heat_kw, room, switching)
     if not unit.is_free:
-        model.allow_surplus(unit.node)
+        model.allow_surplus(unit.node, heat_kw)

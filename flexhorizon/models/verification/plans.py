@@ -155,6 +155,8 @@ def _balance_faults(case: Case, plan: Dispatch) -> Iterator[str]:
         made_kw[pipe.source] += back_kw * (1 - pipe.loss)
     for node, surplus_kw in plan.surplus_kw.items():
         used_kw[node] += surplus_kw
+        fired_kw = sum(plan.power_kw[unit.name] for unit in case.units if unit.node == node)
+        yield from within(f"{node}: surplus", surplus_kw, 0, fired_kw)
     used_kw[GRID] += job_load_kw(case, plan)
     for node in case.nodes:
         yield from equal(f"{node}: supply", made_kw[node], used_kw[node])

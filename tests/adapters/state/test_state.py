@@ -172,6 +172,15 @@ def test_two_controllers_cannot_share_a_file(tmp_path):
         Installed(first.store.path)
 
 
+def test_a_command_that_names_no_unit_or_job_of_the_site_is_answered_too(tmp_path):
+    site = Installed(tmp_path / "a.db")
+    site.send("flexhorizon/town/holds/submit", {"unit": "chpp", "state": "auto"})
+    assert site.holds("refused")["command"] == "holds/submit"
+    assert "chpp" in site.holds("refused")["reason"]
+    site.send("flexhorizon/town/jobs/cancel", {"id": "wash"})
+    assert site.holds("refused") == {"command": "jobs/cancel", "reason": "there is no job wash"}
+
+
 async def test_old_cycles_are_dropped(tmp_path):
     site = Installed(tmp_path / "a.db", text=SITE + "retention: {age: 90 min}\n")
     await site.work_a_morning()
@@ -203,9 +212,8 @@ async def test_a_past_cycle_is_backed_up_exported_and_solved_again(tmp_path, cli
 
 async def test_shadow_mode_tells_nobody_and_leaves_no_trace_in_the_live_ledgers(tmp_path):
     output = "outputs:\n  relay: {follows: pumps, topic: relay/set}\n"
-    shadow = Installed(
-        tmp_path / "a.db", text=f"{SITE}{output}shadow: true\n".replace("1 EUR/kW", "0 EUR/kW")
-    )
+    text = SITE.replace("1 EUR/kW", "0 EUR/kW").replace("10 MWh", "1 kWh")  # Only the town stores.
+    shadow = Installed(tmp_path / "a.db", text=f"{text}{output}shadow: true\n")
     shadow.send("prices", intervals(MONDAY, [80] * 4 + [10] * 20))
     shadow.send("meters/pumps", readings(MONDAY - DAY, range(0, 250, 10)))
     shadow.submit(job("wash", MONDAY, MONDAY + 9 * HOUR))
