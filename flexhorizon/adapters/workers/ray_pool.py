@@ -7,7 +7,9 @@ interim plans are therefore the local pool's own; Ray only carries them.
 import asyncio
 import logging
 import os
+import sys
 from collections.abc import Callable
+from contextlib import ExitStack, redirect_stdout
 from typing import Any, Self, TypeVar, cast
 
 from flexhorizon.adapters.workers.pool import WARM_UP_TIMEOUT_S, LocalPool, WorkerError
@@ -53,12 +55,15 @@ class RayPool:
         self._idle: asyncio.Queue[Any] = asyncio.Queue()
         self._enlisting: set[asyncio.Task[None]] = set()
         self._busy = 0
+        self._exit = ExitStack()
 
     async def __aenter__(self) -> Self:
         try:
             self._ray.init(address=self._address, log_to_driver=False, logging_level=logging.ERROR)
         except (ConnectionError, ValueError) as error:
             raise InputError(f"--ray {self._address}: {error}") from None
+        # Ray prints its cluster's troubles on standard output, which is for results alone.
+        self._exit.enter_context(redirect_stdout(sys.stderr))
         host = self._ray.remote(num_cpus=1, max_restarts=-1, scheduling_strategy="SPREAD")(_Host)
         for _ in range(max(int(self._ray.cluster_resources().get("CPU", 1)), 1)):
             self._enlist(host.remote(self._warm_up))
@@ -67,7 +72,8 @@ class RayPool:
     async def __aexit__(self, *_: object) -> None:
         for task in self._enlisting:
             task.cancel()
-        self._ray.shutdown()
+        with self._exit:
+            self._ray.shutdown()
 
     async def ready(self) -> None:
         """One is enough: other controllers may hold the rest of the cluster."""
