@@ -246,3 +246,23 @@ def test_check_live_tells_how_each_feed_was_read(mosquitto, tmp_path, cli):
         assert watcher.history == {}
     assert outcome.status == 1
     assert all(text in outcome.out for text in ("2 MW", "24 intervals", "'warm'"))
+
+
+def test_what_the_broker_drops_while_the_controller_cannot_keep_up_is_counted(tmp_path):
+    settings = "allow_anonymous true\nmax_queued_messages 50\nsys_interval 1"
+    with Mosquitto(tmp_path, settings) as broker, Watcher(broker.port, "fleet") as watcher:
+        text = FLEET.replace("meters/pumps", "meters/+")
+        site = Installation(tmp_path / "site", f"mqtt: {{port: {broker.port}}}", text)
+        with site.run() as process:
+            eventually(lambda: metric(site.http, "broker_dropped_total") == 0, "the count")
+            process.send_signal(signal.SIGSTOP)
+            for meter in range(500):
+                watcher.send(f"meters/{meter}", 0.01)
+            process.send_signal(signal.SIGCONT)
+
+            def accounted_for():
+                taken = metric(site.http, "messages_total", feed="pumps", outcome="taken")
+                return taken and taken + metric(site.http, "broker_dropped_total") >= 500
+
+            eventually(accounted_for, "every message to be taken or counted")
+            assert metric(site.http, "messages_total", feed="pumps", outcome="taken") < 100

@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 
+from flexhorizon.adapters.mqtt import inbox
 from flexhorizon.controller.feeds import Reading, meter_sum, open_feed
 from flexhorizon.controller.words import utc
 from tests.support.sites import DAY, FLEET, HOUR, MONDAY, Bench, intervals
@@ -126,3 +127,22 @@ def test_prices_are_restored_but_not_into_a_feed_of_another_kind():
     meter.add_readings([Reading(MONDAY, 4)], MONDAY)
     np.testing.assert_allclose(prices.known(MONDAY).values, [0.01, np.nan, 0.03])
     assert meter.known(MONDAY).values.tolist() == [4]
+
+
+def test_a_power_for_a_time_that_is_settled_is_counted_as_too_late(monkeypatch):
+    monkeypatch.setattr(meter_sum, "OPEN_READINGS", 10)
+    bench = Bench(POWERS)
+    hourly(bench, a=[1] * 30)
+    before = known(bench)
+    bench.send("meters/a", {"time": utc(MONDAY + HOUR + 60), "value": 9})
+    assert (feed(bench).too_late, known(bench)) == (1, before)
+
+
+def test_a_flood_on_one_feed_is_refused_and_counted_and_spares_the_others(monkeypatch):
+    monkeypatch.setattr(inbox, "BURST", 100)
+    monkeypatch.setattr(inbox, "SUMMED_PER_S", 0)
+    bench = Bench(POWERS)
+    for meter in range(250):
+        bench.send(f"meters/{meter}", 1)
+    bench.send("prices", intervals(MONDAY, [50] * 24))
+    assert (bench.inbox.taken, bench.inbox.refused) == ({"pumps": 100, "spot": 1}, {"pumps": 150})
