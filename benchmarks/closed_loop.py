@@ -2,6 +2,7 @@
 
 import json
 import resource
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -56,14 +57,18 @@ def savings(name: str, folder: Path, site: str) -> None:
     print(f"{name}: {year['cycles_by_cause']}; at the end: {year['reasons']}")
 
 
-def compare_with_pypsa(seconds: float) -> None:
-    megabytes = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
+def pypsa_seconds() -> list[float]:
     from benchmarks.common import ejby_case, silence_libraries
     from benchmarks.pypsa_peer import solve_with_pypsa
 
     silence_libraries()
     case = ejby_case(2500, 48)
-    peer_s = timed(lambda: solve_with_pypsa(case), repeats=9)[0]
+    return [timed(lambda: solve_with_pypsa(case))[0] for _ in range(20)]
+
+
+def compare_with_pypsa(seconds: float) -> None:
+    megabytes = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
+    peer_s = statistics.median(pypsa_seconds())
     print(f"the year took {seconds:.0f} s and {megabytes:.0f} MB")
     print(f"that is {seconds / peer_s:.0f} PyPSA solves of {peer_s:.2f} s")
 

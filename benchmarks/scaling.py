@@ -1,6 +1,7 @@
 """What ten times the meters, categories, sites or horizon costs, without integer decisions.
 
-Each size runs in a process of its own. Memory is the growth of its peak beyond a warmed-up start.
+Each size runs five times, in turn with the other and in a process of its own. Memory is the growth
+of its peak beyond a warmed-up start.
 """
 
 import asyncio
@@ -10,6 +11,7 @@ import time
 
 import numpy as np
 
+from flexhorizon.adapters.mqtt import inbox
 from flexhorizon.adapters.workers.planners import warm_up
 from tests.support.sites import HOUR, MONDAY, Bench, intervals
 
@@ -52,7 +54,9 @@ def measure(what: str, size: int) -> tuple[float, float]:
                 bench.wait(60)
                 if minute % 5 == 4:
                     assert asyncio.run(bench.cycle())
+            assert not bench.inbox.refused
 
+    inbox.BURST = 10**9  # The limit on the rate goes by real time, and this runs faster.
     warm_up()
     work(1, 1, 1, 4)
     before_kb, began = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, time.process_time()
@@ -65,9 +69,8 @@ def measure(what: str, size: int) -> tuple[float, float]:
 def main() -> None:
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         for what, size in BASE.items():
-            (small_s, small_mb), (big_s, big_mb) = (
-                pool.apply(measure, (what, n)) for n in (size, 10 * size)
-            )
+            turns = [[pool.apply(measure, (what, n)) for n in (size, 10 * size)] for _ in range(5)]
+            (small_s, small_mb), (big_s, big_mb) = np.median(turns, axis=0)
             print(f"{what}, {size} to {10 * size}:")
             print(f"  {small_s:.2f} to {big_s:.2f} s, {big_s / small_s:.1f} times")
             print(f"  {small_mb:.1f} to {big_mb:.1f} MB, {big_mb / max(small_mb, 0.1):.1f} times")

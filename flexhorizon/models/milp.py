@@ -9,12 +9,13 @@ from typing import Literal, Protocol, TypeAlias
 import highspy
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import coo_array
 
 from flexhorizon.models.arrays import Floats, Indices
 
 Columns: TypeAlias = Indices
 Rows: TypeAlias = Indices
+
+_WORTH_PRESOLVING = 1000  # Columns. A smaller linear program is solved sooner than it is reduced.
 
 
 class NoSolutionError(Exception):
@@ -117,7 +118,8 @@ class Problem:
 
     def add_terms(self, rows: Rows, columns: Columns, factors: ArrayLike = 1.0) -> None:
         """Add to existing rows. Terms that meet in one place are summed."""
-        rows, columns = np.broadcast_arrays(rows, columns)
+        if np.shape(rows) != np.shape(columns):
+            rows, columns = np.broadcast_arrays(rows, columns)
         self._terms.append((rows, columns, _block(factors, rows.size)))
 
     def add_cost(self, account: str, columns: Columns, per_unit: ArrayLike) -> None:
@@ -152,6 +154,8 @@ class Problem:
             lower[columns] = upper[columns] = value
         is_mip = bool(integer.any()) and not relaxed
         highs = _configured_highs(limits, self.switched_off)
+        if not is_mip and self._column_count < _WORTH_PRESOLVING:
+            highs.setOptionValue("presolve", "off")
         if interior:
             highs.setOptionValue("mip_lp_solver" if is_mip else "solver", "ipm")
         if watcher:
@@ -169,7 +173,8 @@ class Problem:
         if not optimal and info.primal_solution_status != highspy.kSolutionStatusFeasible:
             raise NoSolutionError(f"HiGHS stopped: {highs.modelStatusToString(status).lower()}")
 
-        values = np.clip(highs.getSolution().col_value, lower, upper)
+        found = highs.getSolution()
+        values = np.clip(found.col_value, lower, upper)
         lp_bound = info.objective_function_value if optimal else -math.inf
         return Solution(
             values,
@@ -177,7 +182,7 @@ class Problem:
             bound=(info.mip_dual_bound if is_mip else lp_bound) * self._cost_unit,
             status="optimal" if optimal else "feasible",
             gap=min(1.0, info.mip_gap) if is_mip else float(not optimal),
-            duals=np.array([] if is_mip else highs.getSolution().row_dual) * self._cost_unit,
+            duals=np.array([] if is_mip else found.row_dual) * self._cost_unit,
         )
 
     def _report_to(self, watcher: Watcher, highs: highspy.Highs) -> None:
@@ -191,8 +196,9 @@ class Problem:
     def _pass_to(self, highs: highspy.Highs, lower: Floats, upper: Floats, integer: Floats) -> None:
         row_lower, row_upper = (np.concatenate(part) for part in zip(*self._rows, strict=True))
         rows, columns, factors = (np.concatenate(part) for part in zip(*self._terms, strict=True))
-        shape = (self._row_count, self._column_count)
-        matrix = coo_array((factors, (rows, columns)), shape=shape).tocsc()
+        # Compressed by column. SciPy would take as long for that as HiGHS for a small plant.
+        places, place_of = np.unique(columns * self._row_count + rows, return_inverse=True)
+        starts = np.searchsorted(places, np.arange(self._column_count + 1) * self._row_count)
         cost = np.zeros(self._column_count)
         for entries in self._costs.values():
             for priced, per_unit in entries:
@@ -200,7 +206,7 @@ class Problem:
         outcome = highs.passModel(
             self._column_count,
             self._row_count,
-            matrix.nnz,
+            places.size,
             int(highspy.MatrixFormat.kColwise),
             int(highspy.ObjSense.kMinimize),
             sum(self._fixed_costs.values()) / self._cost_unit,
@@ -209,9 +215,9 @@ class Problem:
             upper,
             row_lower,
             row_upper,
-            matrix.indptr.astype(np.int32),
-            matrix.indices.astype(np.int32),
-            matrix.data,
+            starts.astype(np.int32),
+            (places % self._row_count).astype(np.int32),
+            np.bincount(place_of, factors, places.size).astype(float),
             integer.astype(np.int32),
         )
         if outcome == highspy.HighsStatus.kError:

@@ -72,6 +72,8 @@ def announced_signal(case: Case, demand: Demand) -> Signal:
     """The first steps of a responsive demand, whose penalties can no longer change."""
     assert demand.response
     penalties = np.array(demand.firm_penalties[: case.horizon.steps], dtype=float)
+    if not penalties.size:
+        return Signal(penalties, np.array([demand.state]), penalties)
     firm = slice(penalties.size)
     return demand.response.simulate(
         demand.state, penalties, demand.baseline_kw[firm], case.horizon.hours[firm]

@@ -14,9 +14,10 @@ RELATIVE = 2e-6  # Twice the solver's own tolerance on a binary.
 def within(
     what: str, values: Floats, lowest: ArrayLike, highest: ArrayLike, slack: float = ABSOLUTE
 ) -> Iterator[str]:
-    slack += RELATIVE * np.abs(np.nan_to_num(values)).max(initial=0.0)
-    lowest, highest = np.broadcast_arrays(lowest, highest, values)[:2]
-    for i in np.flatnonzero(~((values >= lowest - slack) & (values <= highest + slack)))[:1]:
+    slack += RELATIVE * np.abs(values[np.isfinite(values)]).max(initial=0.0)
+    inside = np.greater_equal(values + slack, lowest) & np.less_equal(values - slack, highest)
+    if not inside.all():
+        i, (lowest, highest, _) = inside.argmin(), np.broadcast_arrays(lowest, highest, values)
         yield f"{what} is {values[i]:g} at step {i}, outside {lowest[i]:g} to {highest[i]:g}"
 
 
