@@ -101,7 +101,7 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=30)
     parser.add_argument("--proof-seconds", type=float, default=20, help="below a PSPLIB optimum")
     parser.add_argument("--seeds", type=int, default=5)
-    parser.add_argument("--first-seed", type=int, default=100, help="tuning used those below 10")
+    parser.add_argument("--first-seed", type=int, default=200, help="tuning used lower ones")
     parser.add_argument("--peer-seeds", type=int, default=0, help="so many also run on the peers")
     parser.add_argument("--peer-python", default=sys.executable, help="one that has OR-Tools")
     options = parser.parse_args()

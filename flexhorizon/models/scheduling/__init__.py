@@ -16,6 +16,6 @@ The live plant and problems in whole steps share those. The rest serves only the
     extremes     the range of its load, and a crude bound
     bounds       a Lagrangian bound on its peak
     search       local search over a `landscape`, compiled in `kernel`
-    beam         beam search for the lowest peak of a `packing`, guided by `odds`
+    beam         beam search for the lowest peak of a `packing`, guided by `odds` and `messages`
     strategies   what each of two cores does with its time
 """

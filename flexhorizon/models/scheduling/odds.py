@@ -24,13 +24,18 @@ class Odds:
     log_chance: Floats  # By option.
 
 
-def odds_of(load: csr_array, first_option: Indices, room: Floats) -> Odds | None:
-    """Newton's method. `load` is options by steps. None if not even fractions of jobs fit."""
+def odds_of(
+    load: csr_array, first_option: Indices, room: Floats, bias: Floats | float = 0.0
+) -> Odds | None:
+    """Newton's method. None if not even fractions of jobs fit.
+
+    `load` is options by steps, and `bias` the logarithm of each option's weight.
+    """
     firsts, counts = first_option[:-1], np.diff(first_option)
     of_job = csr_array((np.ones(load.shape[0]), np.arange(load.shape[0]), first_option))
 
     def evaluate(price: Floats) -> tuple[float, Floats]:
-        gain = -(load @ price)
+        gain = bias - load @ price
         log_sum = np.logaddexp.reduceat(gain, firsts)
         value = log_sum.sum() + price @ room - np.log(price).sum()
         return float(value), gain - np.repeat(log_sum, counts)

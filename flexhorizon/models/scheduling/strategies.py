@@ -18,7 +18,7 @@ from flexhorizon.models.scheduling.bounds import priced_peak_bounds
 from flexhorizon.models.scheduling.extremes import may_peak_below_zero
 from flexhorizon.models.scheduling.first_fit import first_fit
 from flexhorizon.models.scheduling.formulation import Choices
-from flexhorizon.models.scheduling.odds import odds_of
+from flexhorizon.models.scheduling.messages import linked_odds
 from flexhorizon.models.scheduling.packing import Packing
 from flexhorizon.models.scheduling.problem import JobProblem, Objective, Schedule
 from flexhorizon.models.scheduling.program import Program
@@ -26,6 +26,7 @@ from flexhorizon.models.timing import Stopwatch
 
 GAP = 1e-7
 OPTIONS_PER_S = 400  # With more options than this for each second, HiGHS ends in its first LP.
+PROVABLE_PER_S = 60  # With more than this, it does not prove the lowest peak of a packing.
 FIRST_WIDTH = 1500
 MOST_TRAIL = 12_000_000  # A beam's width times its steps; each takes 16 bytes.
 SLICE_S = 1.5
@@ -57,11 +58,20 @@ def prove(problem: JobProblem, exchange: Exchange, watch: Stopwatch) -> None:
         if exchange.best and options > OPTIONS_PER_S * watch.left_s:
             _search(problem, choices, exchange, watch, seed=1)
             return
+    if options > PROVABLE_PER_S * watch.left_s and Packing.of(problem, choices):
+        # HiGHS's bound rises at its root and hardly after, and a second beam is worth more.
+        _solve(problem, choices, exchange, watch.left_s / 4)
+        _search(problem, choices, exchange, watch, seed=1)
+    else:
+        _solve(problem, choices, exchange, watch.left_s)
+
+
+def _solve(problem: JobProblem, choices: Choices, exchange: Exchange, seconds: float) -> None:
     program = Program(problem, choices)
     if best := exchange.best:
         program.start_from(best[0])
     try:
-        solution = program.solve(Limits(watch.left_s, GAP), watcher=_Relay(program, exchange))
+        solution = program.solve(Limits(seconds, GAP), watcher=_Relay(program, exchange))
     except InfeasibleError:
         exchange.prove(math.inf)
     except NoSolutionError:
@@ -99,15 +109,15 @@ def _search(
     from flexhorizon.models.scheduling.search import Search
 
     search, packing = Search(problem, choices, seed), Packing.of(problem, choices)
-    beams = _Beams(problem, packing, exchange, watch) if packing else None
+    beams = _Beams(problem, packing, exchange, watch, seed) if packing else None
     turn_s = min(watch.left_s / 15, 2.0)
     while watch.left_s > 0:
         if best := exchange.best:
             search.adopt(*best)
-        share = 0.1 if beams and beams.lead else 1.0
+        share = 0.1 if beams and (beams.lead or (seed and best)) else 1.0
         for schedule in search.run(min(share * turn_s, watch.left_s)):
             exchange.offer(schedule)
-        if beams and search.has_slowed:
+        if beams and (seed or search.has_slowed):
             beams.run(search.value)
         if slices:
             slices.run(min(2 * turn_s, watch.left_s))
@@ -180,12 +190,13 @@ class _Beams:
     """Bisect between the best peak and one that beams of the present width fail to reach."""
 
     def __init__(
-        self, problem: JobProblem, packing: Packing, exchange: Exchange, watch: Stopwatch
+        self, problem: JobProblem, packing: Packing, exchange: Exchange, watch: Stopwatch, seed: int
     ) -> None:
         self._problem, self._packing, self._exchange = problem, packing, exchange
-        self._mirrored, self._watch, self._seeds = packing.mirrored(), watch, itertools.count()
+        self._mirrored, self._watch = packing.mirrored(), watch
+        self._seeds = itertools.count(1000 * seed)
         self._width, self._failed, self._reached = FIRST_WIDTH, -math.inf, math.inf
-        self._backwards = False
+        self._backwards = bool(seed and self._mirrored)
         self.lead = False  # Whether the best schedule is theirs.
 
     def run(self, peak: float) -> None:
@@ -211,9 +222,9 @@ class _Beams:
         room = np.minimum(peak, problem.supply + problem.import_limit) - problem.base_load
         if self._backwards and self._mirrored:
             packing, room = self._mirrored, room[::-1]
-        if not (odds := odds_of(packing.load, packing.first_option, room)):
+        if not (odds := linked_odds(packing, room)):
             return False
-        widest = min(WIDENING * self._width, MOST_TRAIL // max(packing.steps, 200))
+        widest = min(WIDENING**2 * self._width, MOST_TRAIL // max(packing.steps, 200))
         search = BeamSearch(packing, room, odds, next(self._seeds))
         starts = search.run(min(self._width, widest), widest, lambda: self._watch.left_s < 0)
         if starts is None:

@@ -7,6 +7,7 @@ import pytest
 from flexhorizon.adapters.files.job_problem import parse_problem
 from flexhorizon.models.scheduling.beam import BeamSearch
 from flexhorizon.models.scheduling.formulation import Choices
+from flexhorizon.models.scheduling.messages import linked_odds
 from flexhorizon.models.scheduling.odds import odds_of
 from flexhorizon.models.scheduling.packing import Packing
 
@@ -62,3 +63,15 @@ def test_the_odds_fill_each_step_on_average_but_for_the_room_they_price():
     odds = odds_of(packing.load, packing.first_option, room)
     assert np.exp(odds.log_chance) @ packing.load + 1 / odds.price == pytest.approx(room, abs=0.1)
     assert odds_of(packing.load, packing.first_option, room / 7) is None
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_with_links_the_odds_are_those_of_weighing_every_schedule_that_keeps_them(seed):
+    packing = packing_of(seed)
+    odds, chances = linked_odds(packing, np.full(packing.steps, 12.0)), 0.0
+    weights = np.exp(-(packing.load @ odds.price))
+    for starts in map(np.array, product(*map(range, packing.first, packing.last + 1))):
+        if peak_of(packing, starts) < np.inf:
+            chosen = packing.first_option[:-1] + starts - packing.first
+            chances += np.bincount(chosen, minlength=weights.size) * weights[chosen].prod()
+    assert np.exp(odds.log_chance) == pytest.approx(5 * chances / chances.sum(), abs=0.01)
