@@ -7,7 +7,6 @@ from flexhorizon.controller import words
 from flexhorizon.controller.site import Site
 from flexhorizon.models.case import Case
 from flexhorizon.models.envelopes import energy_limits
-from flexhorizon.models.horizon import HOUR_S
 from flexhorizon.models.plan import Dispatch
 
 _NOTICEABLE = 0.01  # kW or kWh
@@ -101,7 +100,7 @@ def shortfalls(case: Case, plan: Dispatch) -> list[Reason]:
         reasons.append(Reason(Cause.OVERLOAD, text))
     for job in case.workload.jobs:
         if (run := plan.runs.get(job.id)) and run.short_s and not job.best_effort:
-            short = words.energy(run.short_s * abs(run.power_kw) / HOUR_S)
+            short = words.energy(run.short_kwh)
             reasons.append(Reason(Cause.SHORTFALL, f"job {job.id}: will end {short} short"))
     return reasons
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from flexhorizon.models.arrays import Floats
-from flexhorizon.models.horizon import Horizon
+from flexhorizon.models.horizon import HOUR_S, Horizon
 
 NEGLIGIBLE_S = 1e-4  # Above the solver's tolerance, and the rounding of seconds since 1970.
 
@@ -97,6 +97,10 @@ class Run:
             stints=tuple(stints),
             pieces=tuple(pieces),
         )
+
+    @property
+    def short_kwh(self) -> float:
+        return self.short_s * abs(self.power_kw) / HOUR_S
 
     @property
     def work_s(self) -> float:

@@ -60,7 +60,7 @@ def job_payload(entry: Entry) -> JobPayload:
     planned_kwh = sum(p.power_kw * (p.end - p.start) for p in run.pieces) / HOUR_S
     payload.energy_kwh = round(planned_kwh + job.credit_s * run.power_kw / HOUR_S, 6)
     if job.pauses:
-        payload.shortfall_kwh = round(run.short_s * abs(run.power_kw) / HOUR_S, 6)
+        payload.shortfall_kwh = round(run.short_kwh, 6)
         if payload.shortfall_kwh and not payload.reason:
             payload.reason = f"it will end {words.energy(payload.shortfall_kwh)} short"
     if run.stints:

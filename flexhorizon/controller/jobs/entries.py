@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from enum import StrEnum
 
 from flexhorizon.controller import words
-from flexhorizon.models.horizon import HOUR_S
 from flexhorizon.models.jobs import Job
 
 FULL_S = 0.1  # Less work than this is not worth switching on for.
@@ -63,8 +62,7 @@ class Entry:
         run = replace(past, short_s=left_s * (left_s >= FULL_S))
         if past.stints:
             run = replace(run, start=past.stints[0].start, end=past.stints[-1].end)
-        short_kwh = run.short_s * abs(run.power_kw) / HOUR_S
-        short = words.energy(short_kwh) if short_kwh else words.duration(run.short_s)
+        short = words.energy(run.short_kwh) if run.short_kwh else words.duration(run.short_s)
         reason = f"it ended {short} short" if run.short_s else None
         entry = self.revised(replace(job, run=run))
         return replace(entry, state=JobState.DONE, reason=reason, change=None)
