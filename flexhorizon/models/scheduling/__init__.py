@@ -15,7 +15,10 @@ The live plant and problems in whole steps share those. The rest serves only the
     judging      a schedule's faults and its true objective
     extremes     the range of its load, and a crude bound
     bounds       a Lagrangian bound on its peak
+    strategies   what each of two cores does with its time; they meet at an `exchange`
+    slices       the MILP for a few jobs at a time
+    turns        how these three share a core:
     search       local search over a `landscape`, compiled in `kernel`
-    beam         beam search for the lowest peak of a `packing`, guided by `odds` and `messages`
-    strategies   what each of two cores does with its time
+    bisection    a `beam` search for the lowest peak of a `packing`, led by `odds` and `messages`
+    reasoning    clause learning on an `encoding` of the rules, in each job's `literals`
 """

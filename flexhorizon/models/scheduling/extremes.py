@@ -48,6 +48,11 @@ def may_peak_below_zero(problem: JobProblem) -> bool:
     return feeds_in and sum(map(_least_energy, jobs)) <= 0
 
 
+def seeks_highest_load(problem: JobProblem) -> bool:
+    """Whether the objective is simply the highest load of all steps, idle or not."""
+    return problem.objective is Objective.PEAK and not may_peak_below_zero(problem)
+
+
 def _powers(job: Job) -> list[float]:
     working = [kw for mode in job.modes for kw in mode.profile_kw or [mode.power_kw]]
     return [*working, *(phase.power_kw for phase in job.ramp)]

@@ -10,6 +10,7 @@ from flexhorizon.models.scheduling.extremes import may_peak_below_zero, power_li
 from flexhorizon.models.scheduling.formulation import Choices, add_to, add_workload
 from flexhorizon.models.scheduling.problem import JobProblem, Objective, Schedule, Storage
 
+GAP = 1e-7  # At which a solution counts as optimal.
 _ACCOUNT = "objective"
 
 

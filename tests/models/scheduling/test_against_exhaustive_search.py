@@ -8,12 +8,19 @@ from flexhorizon.adapters.files.job_problem import parse_problem
 from flexhorizon.errors import InputError
 from flexhorizon.models.milp import InfeasibleError, Limits
 from flexhorizon.models.scheduling.bounds import priced_peak_bounds
-from flexhorizon.models.scheduling.extremes import crude_bound, may_peak_below_zero
+from flexhorizon.models.scheduling.encoding import Encoding
+from flexhorizon.models.scheduling.extremes import (
+    crude_bound,
+    may_peak_below_zero,
+    seeks_highest_load,
+)
 from flexhorizon.models.scheduling.formulation import Choices
 from flexhorizon.models.scheduling.judging import objective_of, schedule_faults
 from flexhorizon.models.scheduling.program import Program
+from flexhorizon.models.scheduling.reasoning import Reasoner
 from flexhorizon.models.scheduling.search import Search
 from flexhorizon.models.scheduling.windows import ConflictError
+from tests.support.exchange import StrictExchange
 from tests.support.exhaustive import optimum, random_problem
 
 SEEDS = range(int(os.environ.get("FLEXHORIZON_SEEDS", 12)))
@@ -92,3 +99,17 @@ def test_the_search_keeps_every_rule_and_the_priced_bound_is_one(features):
         if problem.objective == "peak" and not may_peak_below_zero(problem):
             assert all(bound <= best + 1e-9 for bound in priced_peak_bounds(problem, choices))
     assert any(optimal)
+
+
+@pytest.mark.parametrize("features", BATCHES)
+def test_clause_learning_proves_the_lowest_peak_or_that_there_is_no_schedule(features):
+    proved = 0
+    for document, problem, choices, best in cases(features):
+        exchange = StrictExchange(problem)
+        Reasoner(problem, Encoding(problem, choices, math.inf), exchange).improve(math.inf)
+        assert bool(exchange.best) == (best < math.inf), document
+        if seeks_highest_load(problem) or not exchange.best:
+            assert exchange.objective == pytest.approx(best), document
+            assert exchange.bound == pytest.approx(best, abs=1e-4), document
+        proved += 1
+    assert proved >= 3
