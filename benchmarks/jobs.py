@@ -41,7 +41,7 @@ def gaps(shapes: list[tuple[int, ...]], options: argparse.Namespace) -> None:
                 }
                 wins.append(all(ours.objective <= one.objective + 1e-6 for one in theirs.values()))
                 for name, one in theirs.items():
-                    line += f"; {name} {one.objective / ours.objective:.3f} of that peak"
+                    line += f"; {name} {one.objective / ours.objective:.4f} of that peak"
             print(line, flush=True)
         print(f"{shape}: median gap {statistics.median(one.gap for one in results):.2%}\n")
     if wins:
@@ -101,7 +101,7 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=30)
     parser.add_argument("--proof-seconds", type=float, default=20, help="below a PSPLIB optimum")
     parser.add_argument("--seeds", type=int, default=5)
-    parser.add_argument("--first-seed", type=int, default=200, help="tuning used lower ones")
+    parser.add_argument("--first-seed", type=int, default=300, help="tuning used lower ones")
     parser.add_argument("--peer-seeds", type=int, default=0, help="so many also run on the peers")
     parser.add_argument("--peer-python", default=sys.executable, help="one that has OR-Tools")
     options = parser.parse_args()

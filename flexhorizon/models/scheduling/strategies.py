@@ -19,22 +19,15 @@ from flexhorizon.models.scheduling.slices import Slices
 from flexhorizon.models.timing import Stopwatch
 
 OPTIONS_PER_S = 400  # With more options than this for each second, HiGHS ends in its first LP.
-PROVABLE_PER_S = 60  # With more than this, it does not prove the lowest peak.
+# On a peak, HiGHS's bound rises at its root and hardly after. So it gets this share, or this long.
+MILP_SHARE, LEAST_MILP_S = 0.25, 3.0
 
 
 def prove(problem: JobProblem, exchange: Exchange, watch: Stopwatch) -> None:
     """Bound the objective. Raises ConflictError for a job that cannot run."""
     choices = Choices.of(problem.workload, problem.horizon)
-    options = sum(map(len, choices.options.values()))
-    if _is_plain_peak(problem) and options > OPTIONS_PER_S:
-        for bound in priced_peak_bounds(problem, choices):
-            exchange.prove(bound)
-    if _is_plain_peak(problem) and options > PROVABLE_PER_S * watch.left_s:
-        if options <= OPTIONS_PER_S * watch.left_s:  # Its bound rises at its root, hardly after.
-            _solve(problem, choices, exchange, watch.left_s / 4)
-        from flexhorizon.models.scheduling.turns import Turns
-
-        Turns(problem, choices, exchange, watch).close_gap()
+    if _is_plain_peak(problem):
+        _bound_peak(problem, choices, exchange, watch)
     if watch.left_s > 0:
         _solve(problem, choices, exchange, watch.left_s)
 
@@ -55,6 +48,20 @@ def improve(problem: JobProblem, exchange: Exchange, watch: Stopwatch) -> None:
         from flexhorizon.models.scheduling.turns import Turns
 
         Turns(problem, choices, exchange, watch).improve(slices)
+
+
+def _bound_peak(
+    problem: JobProblem, choices: Choices, exchange: Exchange, watch: Stopwatch
+) -> None:
+    options = sum(map(len, choices.options.values()))
+    if options > OPTIONS_PER_S:
+        for bound in priced_peak_bounds(problem, choices):
+            exchange.prove(bound)
+    if options <= OPTIONS_PER_S * watch.left_s:
+        _solve(problem, choices, exchange, max(MILP_SHARE * watch.left_s, LEAST_MILP_S))
+    from flexhorizon.models.scheduling.turns import Turns
+
+    Turns(problem, choices, exchange, watch).close_gap()
 
 
 def _solve(problem: JobProblem, choices: Choices, exchange: Exchange, seconds: float) -> None:
