@@ -114,8 +114,9 @@ class BacktestReport:
                 f"{cycles:,} cycles planned a shortfall. Simulated devices take their energy "
                 "regardless, while the plan with foresight pays the shortfall price."
             )
-        if self._outcome.causes.get(Cause.FEED_MISSING):
-            notes.append("The first cycle had no reading yet; data before --from is history.")
+        if cycles := self._outcome.causes.get(Cause.FEED_MISSING):
+            when = "one cycle" if cycles == 1 else f"{cycles:,} cycles"
+            notes.append(f"A feed had no data yet in {when}. Data before --from serves as history.")
         if self._case.stores:
             notes.append("The baseline runs the stores with foresight, which the controller lacks.")
         return notes
