@@ -89,7 +89,7 @@ class Garage:
         self.desk.publish()
 
 
-def sessions_of(days: int) -> list[Session]:
+def sessions_of(first: float, days: int) -> list[Session]:
     with shared("data/ev_sessions_trondheim_2018-12_2020-01.csv").open() as file:
         rows = list(csv.DictReader(file))
     sessions = (
@@ -102,7 +102,7 @@ def sessions_of(days: int) -> list[Session]:
         )
         for row in rows
     )
-    return [one for one in sessions if NOVEMBER <= one.arrival < NOVEMBER + days * DAY_S]
+    return [one for one in sessions if first <= one.arrival < first + days * DAY_S]
 
 
 def can_all_be_served(sessions: list[Session], limit_kw: float) -> bool:
@@ -124,13 +124,13 @@ def cost_and_peak(pieces: list[tuple[float, float, float]], prices: Series) -> t
     return float(load_kw @ prices.integrals(edges)) / 1000, float(load_kw.max())
 
 
-async def ev_month(days: int, limit_kw: float, reserve_kw: float) -> None:
-    every = sessions_of(days)
+async def ev_month(first: float, days: int, limit_kw: float, reserve_kw: float) -> None:
+    every = sessions_of(first, days)
     sessions = [s for s in every if s.energy_kwh * HOUR_S <= CHARGER_KW * (s.departure - s.arrival)]
     print(f"{len(every)} sessions, of which {len(sessions)} fit a charger of {CHARGER_KW} kW")
     print(f"with foresight all fit under {limit_kw:g} kW: {can_all_be_served(sessions, limit_kw)}")
-    garage = Garage(NOVEMBER, step="15min", horizon="24h", limit_kw=limit_kw, reserve_kw=reserve_kw)
-    publications = np.arange(NOVEMBER, max(s.departure for s in sessions) + DAY_S, DAY_S / 2)
+    garage = Garage(first, step="15min", horizon="24h", limit_kw=limit_kw, reserve_kw=reserve_kw)
+    publications = np.arange(first, max(s.departure for s in sessions) + DAY_S, DAY_S / 2)
     for now in np.union1d(publications, [session.arrival for session in sessions]):
         garage.clock.instant = float(now)
         if now in publications:
@@ -206,13 +206,15 @@ async def crowd(count: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("suite", choices=["ev", "crowd"])
+    parser.add_argument("--month", default="2020-11", help="of the prices, from 2020-08 to 2020-12")
     parser.add_argument("--days", type=int, default=30)
     parser.add_argument("--limit-kw", type=float, default=40)
     parser.add_argument("--reserve-kw", type=float, default=15)
     parser.add_argument("--jobs", type=int, default=200)
     options = parser.parse_args()
+    first = datetime.fromisoformat(f"{options.month}-01T00:00Z").timestamp()
     asyncio.run(
-        ev_month(options.days, options.limit_kw, options.reserve_kw)
+        ev_month(first, options.days, options.limit_kw, options.reserve_kw)
         if options.suite == "ev"
         else crowd(options.jobs)
     )
