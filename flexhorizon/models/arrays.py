@@ -1,6 +1,6 @@
 """Array types, and the compiler settings that all kernels share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
@@ -18,6 +18,11 @@ def ratio(sums: Floats, weights: Floats) -> Floats:
     means = np.full(sums.shape, np.nan)
     np.divide(sums, weights, out=means, where=weights > 0)
     return means
+
+
+def firsts(counts: Sequence[int] | Indices) -> Indices:
+    """Where each of these groups begins if they lie in a row, and where the last one ends."""
+    return np.append(0, np.cumsum(counts)).astype(int)
 
 
 def compiled(function: _Function) -> _Function:

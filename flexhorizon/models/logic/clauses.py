@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flexhorizon.models.arrays import Flags, Indices, compiled
+from flexhorizon.models.arrays import Flags, Indices, compiled, firsts
 from flexhorizon.models.logic.state import (
     CLAUSE,
     DECISION,
@@ -10,8 +10,8 @@ from flexhorizon.models.logic.state import (
     KINDS,
     Clauses,
     Naturals,
-    firsts,
     naturals,
+    unsigned,
 )
 
 LASTING_GLUE = 3  # Clauses that tie so few levels together are kept for good.
@@ -22,10 +22,10 @@ def stored(sizes: Indices, literals: Naturals, glue: Naturals, variables: int) -
     """A store of these clauses, with room for more."""
     clauses = Clauses(
         total=np.array([sizes.size]),
-        first_literal=np.pad(firsts(sizes), (0, ROOM)),
+        first_literal=np.pad(firsts(sizes).astype(unsigned), (0, ROOM)),
         literals=np.pad(literals, (0, ROOM * LITERALS_EACH + variables)),
         glue=np.pad(glue, (0, ROOM)),
-        first_watch=np.full(2 * variables, END, np.uint32),
+        first_watch=np.full(2 * variables, END, unsigned),
         next_watch=naturals(2 * (sizes.size + ROOM)),
         blocker=naturals(2 * (sizes.size + ROOM)),
     )

@@ -8,8 +8,8 @@ from itertools import chain
 
 import numpy as np
 
-from flexhorizon.models.arrays import Indices
-from flexhorizon.models.logic.state import FALSE, TRUE, Naturals, Rules, firsts, unsigned
+from flexhorizon.models.arrays import Indices, firsts
+from flexhorizon.models.logic.state import FALSE, TRUE, Naturals, Rules, unsigned
 
 Term = tuple[int, int]  # A literal and its weight.
 
@@ -87,12 +87,12 @@ class Formula:
         row, weight, term = np.array(self._terms, dtype=int).reshape(-1, 3).T
         by_term, by_row = term.argsort(kind="stable"), np.lexsort((-weight, row))
         return Rules(
-            first_implied=firsts(np.bincount(cause, minlength=2 * self.variables)),
+            first_implied=_first_of_each(cause, 2 * self.variables),
             implied=effect[cause.argsort(kind="stable")].astype(unsigned),
-            first_use=firsts(np.bincount(term, minlength=2 * self.variables)),
+            first_use=_first_of_each(term, 2 * self.variables),
             use_row=row[by_term].astype(unsigned),
             use_weight=weight[by_term],
-            first_term=firsts(np.bincount(row, minlength=len(self._limits))),
+            first_term=_first_of_each(row, len(self._limits)),
             term=term[by_row].astype(unsigned),
             weight=weight[by_row],
             limit=np.array(self._limits, dtype=int),
@@ -108,6 +108,10 @@ class Formula:
         self._room -= literals
         if self._room < 0:
             raise TooLargeError
+
+
+def _first_of_each(keys: Indices, count: int) -> Naturals:
+    return firsts(np.bincount(keys, minlength=count)).astype(unsigned)
 
 
 def _normal(terms: Iterable[Term]) -> tuple[dict[int, int], int]:

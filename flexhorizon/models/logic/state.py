@@ -1,6 +1,5 @@
 """The flat arrays of the compiled search. `first_x[i]` to `first_x[i + 1]` are the x of i."""
 
-from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -67,10 +66,6 @@ class Agenda(NamedTuple):
     activity: Floats
     bump: Floats  # One number.
     guess: Naturals  # By variable: the literal to try.
-
-
-def firsts(counts: Sequence[int] | Indices) -> Naturals:
-    return np.append(0, np.cumsum(counts)).astype(unsigned)
 
 
 def naturals(size: int) -> Naturals:

@@ -1,10 +1,8 @@
 """A problem's options and links, laid out flat for the compiled search."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from flexhorizon.models.arrays import Floats, Indices
+from flexhorizon.models.arrays import Floats, Indices, firsts
 from flexhorizon.models.scheduling.formulation import Choices
 from flexhorizon.models.scheduling.kernel import Gaps, Landscape
 from flexhorizon.models.scheduling.options import Options
@@ -15,7 +13,7 @@ def landscape_of(problem: JobProblem, choices: Choices) -> tuple[Landscape, Floa
     """The landscape, and the ceiling of each row. The load's steps are the first rows."""
     workload, steps = problem.workload, problem.price.size
     tables = list(choices.options.values())
-    first_option = _firsts([len(table) for table in tables])
+    first_option = firsts([len(table) for table in tables])
     start, end = (np.concatenate([getattr(t, side) for t in tables]) for side in ("start", "end"))
     mode = np.concatenate([t.mode for t in tables])
     ramped = np.concatenate([t.ramped for t in tables])
@@ -46,7 +44,7 @@ def landscape_of(problem: JobProblem, choices: Choices) -> tuple[Landscape, Floa
         end=end,
         gaps=_gaps(tables),
         slides=slides,
-        first_range=_firsts(np.bincount(option.astype(int), minlength=start.size)),
+        first_range=firsts(np.bincount(option.astype(int), minlength=start.size)),
         low=low.astype(int),
         high=high.astype(int),
         amount=amount,
@@ -103,9 +101,9 @@ def _links(tables: list[Options]) -> dict[str, np.ndarray]:
         "later": np.array([later for _, later in pairs], dtype=int),
         "lag": np.array([link.lag_s for link in links], dtype=float),
         "from_start": np.array([link.from_start for link in links], dtype=bool),
-        "first_touch": _firsts([len(some) for some in touches]),
+        "first_touch": firsts([len(some) for some in touches]),
         "touch": np.array([link for some in touches for link in some], dtype=int),
-        "first_watched": _firsts([len(some) for some in watched]),
+        "first_watched": firsts([len(some) for some in watched]),
         "watched": np.array([job for some in watched for job in sorted(some)], dtype=int),
     }
 
@@ -122,8 +120,4 @@ def _gaps(tables: list[Options]) -> Gaps:
     for table, some in zip(tables, inputs, strict=True):
         ramped = np.where(any(link.ramp_gaps_s for link in some), table.ramped, -1)
         options.append(np.column_stack([table.start, table.end, table.stretch_s, ramped]))
-    return Gaps(np.concatenate(options), _firsts([len(some) for some in inputs]), links)
-
-
-def _firsts(counts: Sequence[int] | Indices) -> Indices:
-    return np.append(0, np.cumsum(counts)).astype(int)
+    return Gaps(np.concatenate(options), firsts([len(some) for some in inputs]), links)

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.sparse import csr_array
 
-from flexhorizon.models.arrays import Floats, Indices
+from flexhorizon.models.arrays import Floats, Indices, firsts
 from flexhorizon.models.scheduling.formulation import Choices
 from flexhorizon.models.scheduling.odds import Odds
 from flexhorizon.models.scheduling.problem import JobProblem, Objective
@@ -87,7 +87,7 @@ class Packing:
 
     @cached_property
     def first_option(self) -> Indices:
-        return np.append(0, np.cumsum(self.last - self.first + 1))
+        return firsts(self.last - self.first + 1)
 
     @cached_property
     def options(self) -> tuple[Indices, Indices]:
