@@ -28,8 +28,7 @@ class Beams:
         self._backwards = False
 
     def run(self, peak: float) -> None:
-        if math.isinf(peak := min(peak, self._reached)):
-            return
+        peak = min(peak, self._reached)
         if peak - self._failed < 1.5e-3 * peak:
             self._width, self._failed = 3 * self._width, peak * (1 - 4e-3)
         bound = self._exchange.bound

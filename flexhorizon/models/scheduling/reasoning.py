@@ -23,7 +23,8 @@ class Reasoner:
         self._lowers_peak = seeks_highest_load(problem)
         self._solver, self._ceiling = Solver(encoding), math.inf
         # What is learned under one ceiling is void under a higher, so proofs have their own solver.
-        self._prover, self._claim, self._reach = Solver(encoding), math.inf, FIRST_REACH
+        self._prover: Solver | None = None
+        self._claim, self._reach = math.inf, FIRST_REACH
 
     def improve(self, seconds: float) -> bool:
         """Search near the best schedule for a better one. Returns whether there was one."""
@@ -44,7 +45,7 @@ class Reasoner:
         watch, bound = Stopwatch(seconds), self._exchange.bound
         self._catch_up()
         while watch.left_s > 0 and STEP * (1 + abs(bound)) < self._ceiling - bound < math.inf:
-            if self._claim <= bound:
+            if not self._prover or self._claim <= bound:
                 self._prover, self._claim = Solver(self._encoding), math.inf
             self._claim = min(self._claim, bound + self._reach * (self._ceiling - bound))
             self._cap(self._prover, self._claim)

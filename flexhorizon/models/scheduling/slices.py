@@ -16,9 +16,10 @@ SLICE_S = 1.5
 
 class Slices:
     def __init__(
-        self, problem: JobProblem, choices: Choices, exchange: Exchange, start: Schedule | None
+        self, problem: JobProblem, choices: Choices, exchange: Exchange, start: Schedule
     ) -> None:
-        self._problem, self._exchange, self._start = problem, exchange, start
+        self._problem, self._exchange = problem, exchange
+        self._start: Schedule | None = start
         self._program, self._random = Program(problem, choices), np.random.default_rng(0)
         self._names = np.array(list(choices.windows))
         self._size, self._load = 12.0, problem.base_load

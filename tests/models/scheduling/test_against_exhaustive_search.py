@@ -9,11 +9,7 @@ from flexhorizon.errors import InputError
 from flexhorizon.models.milp import InfeasibleError, Limits
 from flexhorizon.models.scheduling.bounds import priced_peak_bounds
 from flexhorizon.models.scheduling.encoding import Encoding
-from flexhorizon.models.scheduling.extremes import (
-    crude_bound,
-    may_peak_below_zero,
-    seeks_highest_load,
-)
+from flexhorizon.models.scheduling.extremes import crude_bound, seeks_highest_load
 from flexhorizon.models.scheduling.formulation import Choices
 from flexhorizon.models.scheduling.judging import objective_of, schedule_faults
 from flexhorizon.models.scheduling.program import Program
@@ -96,7 +92,7 @@ def test_the_search_keeps_every_rule_and_the_priced_bound_is_one(features):
         for schedule in found:
             assert list(schedule_faults(problem, schedule)) == [], document
             optimal.append(objective_of(problem, schedule) == pytest.approx(best))
-        if problem.objective == "peak" and not may_peak_below_zero(problem):
+        if seeks_highest_load(problem):
             assert all(bound <= best + 1e-9 for bound in priced_peak_bounds(problem, choices))
     assert any(optimal)
 
