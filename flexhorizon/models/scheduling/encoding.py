@@ -18,7 +18,7 @@ from flexhorizon.models.scheduling.options import DRAIN_TOLERANCE, drained_s
 from flexhorizon.models.scheduling.problem import JobProblem, Schedule
 
 TOLERANCE = 5e-7  # On every limit: above the rounding of a sum, and within what the check allows.
-FULL_SCALE = 2.0**56  # Weights are whole numbers. This is all that the terms of a row can add.
+FULL_SCALE = 2.0**56  # Weights are whole numbers. A row's `_span` is scaled to this.
 
 
 class Encoding(Formula):

@@ -19,7 +19,7 @@ def reasoner_of(problem):
 
 
 def crowd(seed, unit=1.0):
-    """Too many jobs to try everything, and enough for thousands of conflicts."""
+    """Too many jobs to try everything."""
     rng, jobs = random.Random(seed), []
     for number in range(16):
         mode = {"duration": rng.randint(2, 5), "power": unit * rng.uniform(1, 9)}
