@@ -3,12 +3,13 @@
 import logging
 import os
 import statistics
+import subprocess
 import sys
 import time
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from flexhorizon.adapters.files.series_file import read_series
 from flexhorizon.adapters.files.site_file import load_site
@@ -50,6 +51,31 @@ def timed(work: Callable[[], _Result], repeats: int = 1) -> tuple[float, _Result
         result = work()
         seconds.append(time.perf_counter() - began)
     return statistics.median(seconds), result
+
+
+class Run(NamedTuple):
+    seconds: float
+    peak_mb: float
+    printed: bytes
+
+
+def versions() -> dict[str, Path]:
+    """This tree, and the checkout that FLEXHORIZON_BASELINE names, if it does."""
+    baseline = os.environ.get("FLEXHORIZON_BASELINE")
+    return {"this": Path(__file__).parents[1]} | ({"baseline": Path(baseline)} if baseline else {})
+
+
+def command(source: Path, *arguments: object) -> Run:
+    """Run the flexhorizon of a checkout, from its start to its exit."""
+    began, line = time.perf_counter(), [sys.executable, "-m", "flexhorizon", *map(str, arguments)]
+    with subprocess.Popen(
+        line, cwd=source, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+    ) as child:
+        printed = child.stdout.read()
+        _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        sys.exit(f"flexhorizon {arguments[0]} failed in {source}")
+    return Run(time.perf_counter() - began, usage.ru_maxrss / 1024, printed)
 
 
 def silence_libraries() -> None:

@@ -43,8 +43,9 @@ class PlanDocument(BaseModel):
     bound: float = Field(description="No plan costs less.")
     costs: dict[str, float] = Field(description="The parts of `cost`.")
     gap: float = Field(description="How far from the best it may be, as a share of its objective.")
-    solver_status: str
-    solver_gap: float
+    solver_status: str = Field(description="`optimal` once `gap` is proved small, else `feasible`.")
+    solver_gap: float = Field(description="The same as `gap`.")
+    cut_short: bool = Field(description="Whether the time limit ended the search.")
     price_per_mwh: list[float]
     signals: dict[str, list[float]]
     power_kw: dict[str, list[float]]
@@ -96,8 +97,9 @@ def plan_document(case: Case, plan: Plan, currency: str) -> PlanDocument:
         bound=round(plan.bound, 6),
         costs={account: round(amount, 6) + 0.0 for account, amount in dispatch.costs.items()},
         gap=round(plan.gap, 9),
-        solver_status=dispatch.status,
-        solver_gap=dispatch.gap,
+        solver_status=plan.status,
+        solver_gap=round(plan.gap, 9),
+        cut_short=plan.cut_short,
         price_per_mwh=numbers(case.grid.price_per_kwh * KWH_PER_MWH),
         signals=_each({name: signal.penalties for name, signal in plan.signals.items()}),
         power_kw=_each(dispatch.power_kw),
@@ -120,7 +122,7 @@ def plan_document(case: Case, plan: Plan, currency: str) -> PlanDocument:
         baseline_emissions_kg=round(emissions_kg(case, plan.baseline), 6),
         peak_kw=_peaks_kw(case, dispatch),
         baseline_peak_kw=_peaks_kw(case, plan.baseline),
-        shortfalls=[reason.text for reason in shortfalls(case, dispatch)],
+        shortfalls=[reason.text for reason in shortfalls(case, plan)],
         jobs=[
             RunDocument(
                 id=name,

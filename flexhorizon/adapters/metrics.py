@@ -168,8 +168,8 @@ def _ledger_samples(memory: Memory) -> Iterator[Sample]:
 def _plan_samples(bulletin: Bulletin) -> Iterator[Sample]:
     plan, case = bulletin.plan, bulletin.snapshot.case
     for status in ("optimal", "feasible"):
-        yield "solver_status", (status,), plan.dispatch.status == status
-    yield "solver_gap_ratio", (), plan.dispatch.gap
+        yield "solver_status", (status,), plan.status == status
+    yield "solver_gap_ratio", (), plan.gap
     yield "plan_gap_ratio", (), plan.gap
     yield "plan_cost", (), plan.cost
     yield "plan_baseline_cost", (), plan.baseline_cost

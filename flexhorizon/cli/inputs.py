@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from flexhorizon.adapters.files.feed_file import read_feed_file
+from flexhorizon.adapters.files.series_file import OpenFiles
 from flexhorizon.adapters.mqtt.decoding import instant
 from flexhorizon.adapters.validation import dotted, faults
 from flexhorizon.controller.site import Site
@@ -24,6 +25,7 @@ def load_series(site: Site, options: list[str], *, any_unit: bool = False) -> di
     With `any_unit`, for a caller that scales them anyway, headings may name another.
     """
     found: dict[str, Series] = {}
+    opened: OpenFiles = {}
     for option in options:
         feed, _, source = option.partition("=")
         if not source:
@@ -32,7 +34,12 @@ def load_series(site: Site, options: list[str], *, any_unit: bool = False) -> di
             hint = suggestion(feed, site.feeds) or f"; feeds: {', '.join(site.feeds)}"
             raise InputError(f'--series {option}: site {site.name} has no feed "{feed}"{hint}')
         series = read_feed_file(
-            *split_source(source), feed, site.feeds[feed], site.zone, any_unit=any_unit
+            *split_source(source),
+            feed,
+            site.feeds[feed],
+            site.zone,
+            any_unit=any_unit,
+            opened=opened,
         )
         found[feed] = found.get(feed, Series()).updated(series)
     return found

@@ -14,6 +14,7 @@ from flexhorizon.cli.offline import Recording, Request, solving
 from flexhorizon.cli.output import Output
 from flexhorizon.controller import words
 from flexhorizon.controller.cases import with_candidates
+from flexhorizon.controller.status import plan_reasons
 from flexhorizon.controller.timeline import plan_timeline
 from flexhorizon.errors import InputError
 from flexhorizon.models.case import Case
@@ -49,9 +50,10 @@ def plan_period(request: Request, split: int, time_limit_s: float | None, output
     figures = {
         "baseline": money(plan.baseline_cost, site.currency),
         "plan": money(plan.cost, site.currency),
-        "saving": saving(plan.saving, plan.baseline_cost, site.currency),
+        "saving": saving(plan.baseline_cost - plan.cost, plan.baseline_cost, site.currency),
         "lower bound": money(plan.bound, site.currency),
-    }
+        "gap": _gap(plan),
+    } | _shortfall_figures(plan, site.currency)
     if loss is not None:
         figures[f"lost by splitting in {split}"] = saving(loss, plan.cost, site.currency)
     deliver_plan(site, case, plan, figures, {} if loss is None else {"split_loss": loss}, output)
@@ -73,13 +75,14 @@ def size_site(request: Request, time_limit_s: float | None, output: Output) -> N
         "baseline": money(baseline_cost, currency),
         "with investment": money(sizing.cost, currency),
         "investment in this period": money(sizing.investment, currency),
+        **_shortfall_figures(sizing.plan, currency),
         "saving": saving(baseline_cost - sizing.cost, baseline_cost, currency),
     }
     totals = {
         "capacity_kwh": {name: round(kwh, 3) for name, kwh in sizing.capacity_kwh.items()},
         "cost": round(sizing.cost, 6),
         "costs": sizing.plan.dispatch.costs | {"investment": sizing.investment},
-        "bound": round(sizing.plan.bound + sizing.investment, 6),
+        "bound": round(sizing.bound, 6),
         "baseline_cost": round(baseline_cost, 6),
         "cost_without_investment": round(sizing.without.cost, 6),
     }
@@ -96,7 +99,8 @@ def deliver_plan(
     notes: Sequence[str] = (),
 ) -> None:
     document, timeline = plan_document(case, plan, site.currency), plan_timeline(case, plan)
-    for text in document.shortfalls:
+    reasons = [reason.text for reason in plan_reasons(case, plan)]
+    for text in reasons:
         log.warning("%s", text)
     tables = [_asset_table(case, plan), _effects_table(site.currency, case, plan)]
     output.deliver(
@@ -106,11 +110,28 @@ def deliver_plan(
             describe_period(case.horizon),
             figures,
             tables,
-            [*(notes or document.shortfalls)],
+            [*(notes or reasons)],
         ),
         lambda: site_charts(site.zone, site.currency, case, timeline),
         lambda: {"time": times(case.horizon)} | timeline.columns(case.horizon.edges),
     )
+
+
+def _shortfall_figures(plan: Plan, currency: str) -> dict[str, str]:
+    """The part of each cost that is only the price put on load that goes unserved."""
+    parts = {"the baseline": plan.baseline, "the plan": plan.dispatch}
+    return {
+        f"in {name}, for unserved load": money(one.shortfall_cost, currency)
+        for name, one in parts.items()
+        if one.shortfall_cost >= 0.005
+    }
+
+
+def _gap(plan: Plan) -> str:
+    why = (
+        "the search was cut short" if plan.cut_short else "the bound may be out of any plan's reach"
+    )
+    return f"{plan.gap:.2%} ({'optimal' if plan.status == 'optimal' else why})"
 
 
 def _asset_table(case: Case, plan: Plan) -> Table:

@@ -10,7 +10,7 @@ from flexhorizon.controller.memory import Memory
 from flexhorizon.controller.ports import Clock, Planner, PlanningError
 from flexhorizon.controller.site import Site
 from flexhorizon.controller.snapshot import Snapshot, standing_orders, take_snapshot
-from flexhorizon.controller.status import Cause, Reason, State, Status, shortfalls
+from flexhorizon.controller.status import Cause, Reason, State, Status, plan_reasons
 from flexhorizon.models.arrays import Floats
 from flexhorizon.models.case import Case
 from flexhorizon.models.custom import ModelError
@@ -100,7 +100,7 @@ class Controller:
         with watch.stage("commit"):
             self.memory.record(case, plan, signals_sent=snapshot.has_prices, solved=solved)
             self.memory.jobs.advance(now)
-        self.status = Status.of([*reasons, *shortfalls(case, plan.dispatch)], running=True)
+        self.status = Status.of([*reasons, *plan_reasons(case, plan)], running=True)
         signalled = plan.signals if snapshot.has_prices else {}
         firm_until = {name: self.memory.responses[name].announced_until for name in signalled}
         seconds = {**watch.seconds, **plan.seconds}

@@ -7,7 +7,7 @@ from flexhorizon.controller import words
 from flexhorizon.controller.site import Site
 from flexhorizon.models.case import Case
 from flexhorizon.models.envelopes import energy_limits
-from flexhorizon.models.plan import Dispatch
+from flexhorizon.models.plan import Plan
 
 _NOTICEABLE = 0.01  # kW or kWh
 # Of an envelope's width. No fleet follows its setpoint exactly, and an envelope that rests on a
@@ -30,6 +30,7 @@ class Cause(StrEnum):
     SHADOW = "shadow"
     FEED_REMARK = "feed_remark"
     RESPONSE_LEARNED = "response_learned"
+    CUT_SHORT = "cut_short"
     RESPONSE_MISMATCH = "response_mismatch"
     FEED_MISSING = "feed_missing"
     FEED_STALE = "feed_stale"
@@ -47,7 +48,14 @@ class Cause(StrEnum):
     NO_PLAN = "no_plan"
 
 
-NOTES = (Cause.SHORT_HISTORY, Cause.HOLD, Cause.SHADOW, Cause.FEED_REMARK, Cause.RESPONSE_LEARNED)
+NOTES = (
+    Cause.SHORT_HISTORY,
+    Cause.HOLD,
+    Cause.SHADOW,
+    Cause.FEED_REMARK,
+    Cause.RESPONSE_LEARNED,
+    Cause.CUT_SHORT,
+)
 
 
 @dataclass(frozen=True)
@@ -79,13 +87,22 @@ class Status:
         return cls(state, tuple(reasons))
 
 
-def shortfalls(case: Case, plan: Dispatch) -> list[Reason]:
-    """What a plan could not do."""
-    horizon, reasons = case.horizon, []
+def plan_reasons(case: Case, plan: Plan) -> list[Reason]:
+    """What a plan could not do, and whether it was cut short."""
+    if not plan.cut_short:
+        return shortfalls(case, plan)
+    text = f"the time limit cut the search short; the plan may be {plan.gap:.2%} from the best"
+    return [*shortfalls(case, plan), Reason(Cause.CUT_SHORT, text)]
+
+
+def shortfalls(case: Case, planned: Plan) -> list[Reason]:
+    """What a plan could not do. That no other could is said only where it was proved."""
+    horizon, plan, reasons = case.horizon, planned.dispatch, []
+    fate = "cannot be served" if planned.shortfall_proved else "is left unserved"
     for name, unserved_kw in plan.unserved_kw.items():
         if (total_kwh := float(unserved_kw @ horizon.hours)) > _NOTICEABLE:
             first = words.utc(horizon.step_starts[(unserved_kw > 1e-6).argmax()])
-            text = f"{name}: shortfall of {words.energy(total_kwh)} from {first} cannot be served"
+            text = f"{name}: shortfall of {words.energy(total_kwh)} from {first} {fate}"
             reasons.append(Reason(Cause.SHORTFALL, text + _doubt(case, name, total_kwh)))
     for node, surplus_kw in plan.surplus_kw.items():
         if (total_kwh := float(surplus_kw @ horizon.hours)) > _NOTICEABLE:

@@ -163,7 +163,7 @@ class _Admission:
         except NoSolutionError:
             self._timeouts += 1
             return "no schedule with it was found in the time allowed"
-        self._timeouts += plan.status != "optimal"
+        self._timeouts += not plan.finished
         assert self._plan
         if damage := harm(case, jobs[0], self._plan, plan):
             return damage

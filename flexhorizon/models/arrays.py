@@ -31,6 +31,21 @@ def compiled(function: _Function) -> _Function:
     The cache notices changes to a kernel's own file only. After editing a kernel that another file
     calls, touch that file too.
     """
+    return _kernel(function, cache=True)
+
+
+def compiled_in_place(function: _Function) -> _Function:
+    """The same for a kernel that allocates no array. Without numba's reference counting, small ones
+    run and compile several times faster."""
+    return _kernel(function, cache=True, _nrt=False, no_cfunc_wrapper=True)
+
+
+def compiled_part(function: _Function) -> _Function:
+    """A part of such a kernel, which Python cannot call."""
+    return _kernel(function, _nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True)
+
+
+def _kernel(function: _Function, **options: Any) -> _Function:
     import numba
 
-    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    return cast(_Function, numba.njit(nogil=True, error_model="numpy", **options)(function))

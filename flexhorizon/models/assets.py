@@ -116,6 +116,14 @@ class Store:
         """The share of the level that is left after so many hours."""
         return np.asarray((1 - self.loss_per_h) ** hours)
 
+    def power_range_kw(self, level_kwh: float, hours: float) -> tuple[float, float]:
+        """What it can give (below zero) and take for so long, from a level that has had its loss."""
+        room_kwh = max(self.capacity_kwh - level_kwh, 0.0)
+        return (
+            -min(self.discharge_limit_kw, level_kwh / hours * self.discharge_efficiency),
+            min(self.charge_limit_kw, room_kwh / hours / self.charge_efficiency),
+        )
+
     def stored(self, taken: Floats) -> Floats:
         """What reaches the store, or leaves it, of a power or energy at the node."""
         return taken * np.where(taken > 0, self.charge_efficiency, 1 / self.discharge_efficiency)

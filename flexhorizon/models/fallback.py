@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from flexhorizon.models.accounts import costs_of, crude_bound
 from flexhorizon.models.arrays import Floats
 from flexhorizon.models.assets import GRID
 from flexhorizon.models.case import Case, Demand
@@ -11,12 +12,13 @@ from flexhorizon.models.jobs import Workload
 from flexhorizon.models.plan import Plan
 from flexhorizon.models.signals import bills_of, neutral_signals
 from flexhorizon.models.stepwise import Orders, operate
+from flexhorizon.models.valuation import Valuation, valuation_of
 from flexhorizon.models.verification import verify
 
 _JOBS = "/jobs"  # No asset can have this name.
 
 
-def fallback_plan(case: Case, orders: Orders) -> Plan:
+def fallback_plan(case: Case, orders: Orders, valuation: Valuation | None = None) -> Plan:
     """Promised jobs keep their runs, and others wait. Raises FaultyPlanError like any plan."""
     horizon = case.horizon
     runs = {job.id: job.run for job in case.workload.jobs if job.run}
@@ -37,9 +39,11 @@ def fallback_plan(case: Case, orders: Orders) -> Plan:
     dispatch = operate(firm, orders, loads_kw)
     verify(firm, dispatch, signals)
     del dispatch.power_kw[_JOBS]
-    dispatch = replace(dispatch, runs=runs)
-    # Without a solver, nothing is known of a saving or a bound.
-    return Plan(dispatch, signals, bills_of(case, signals), dispatch, dispatch.cost, 1.0, {}, {})
+    valuation = valuation or valuation_of(case)
+    dispatch = replace(dispatch, runs=runs, accounts=costs_of(case, valuation, dispatch, signals))
+    # Without a solver, nothing is known of a saving, and little of a bound.
+    bound = min(crude_bound(case, valuation), dispatch.cost)
+    return Plan(dispatch, signals, bills_of(case, signals), dispatch, bound, 1.0, {}, {})
 
 
 def _continued(demand: Demand, ordered: Floats | None) -> Demand:

@@ -44,8 +44,7 @@ class Dispatch:
     runs: dict[str, Run]
     accounts: dict[str, float]
     bound: float
-    status: Literal["optimal", "feasible"]
-    gap: float
+    finished: bool  # False if its search ran out of time.
 
     @property
     def costs(self) -> dict[str, float]:
@@ -59,6 +58,10 @@ class Dispatch:
     @property
     def breach(self) -> float:
         return self.accounts.get(Account.BREACH, 0.0)
+
+    @property
+    def shortfall_cost(self) -> float:
+        return self.accounts.get(Account.SHORTFALL, 0.0)
 
     @property
     def score(self) -> float:
@@ -76,6 +79,9 @@ class Plan:
     gap: float  # How far from the best possible it may be, as a share of its objective.
     refusals: dict[str, str]  # Why a job was left out, by its id.
     seconds: dict[str, float]  # By stage.
+    status: Literal["optimal", "feasible"] = "feasible"  # Optimal once proved within the set gap.
+    cut_short: bool = False  # By the time limit.
+    shortfall_proved: bool = False  # Whether it is proved that no plan serves more of the load.
 
     @property
     def cost(self) -> float:
@@ -87,8 +93,17 @@ class Plan:
 
     @property
     def saving(self) -> float:
-        """The baseline is not held to every limit, so a shortfall that they force is no loss."""
-        ours, unmoved = (
-            d.accounts.get(Account.SHORTFALL, 0.0) for d in (self.dispatch, self.baseline)
-        )
-        return self.baseline_cost - self.cost + max(ours - unmoved, 0.0)
+        """Against the baseline, apart from the price of load that only this plan leaves unserved.
+
+        The baseline is not held to every limit, so a shortfall that they force is no loss.
+        """
+        return self.baseline_cost - self.cost + self.extra_shortfall_cost
+
+    @property
+    def extra_shortfall_cost(self) -> float:
+        return max(self.dispatch.shortfall_cost - self.baseline.shortfall_cost, 0.0)
+
+
+def relative_gap(objective: float, bound: float) -> float:
+    """From 0 to 1. A difference of a millionth of the currency is none."""
+    return min(max(objective - bound - 1e-6, 0.0) / max(abs(objective), 1e-9), 1.0)

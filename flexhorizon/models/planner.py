@@ -1,22 +1,35 @@
 """From a case to a verified plan: price, dispatch, and price again while that pays."""
 
+import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
+from flexhorizon.models.accounts import crude_bound
 from flexhorizon.models.admission import admit
 from flexhorizon.models.arrays import Floats
-from flexhorizon.models.case import Case
+from flexhorizon.models.assets import Commitment, Grid, Unit
+from flexhorizon.models.case import Case, Demand
+from flexhorizon.models.fallback import fallback_plan
+from flexhorizon.models.horizon import HOUR_S, Horizon
 from flexhorizon.models.jobs import Run
-from flexhorizon.models.milp import Limits, NoSolutionError
+from flexhorizon.models.milp import Limits, NoSolutionError, OutOfTimeError
 from flexhorizon.models.objectives import for_least_cost, is_steered, peaks_kw
-from flexhorizon.models.plan import Dispatch, Plan
-from flexhorizon.models.plant.dispatch import Running, baseline_dispatch, dispatch, ideal_dispatch
+from flexhorizon.models.plan import Dispatch, Plan, relative_gap
+from flexhorizon.models.plant.dispatch import (
+    Running,
+    baseline_dispatch,
+    dispatch,
+    ideal_dispatch,
+    is_exact,
+)
 from flexhorizon.models.response import Signal
 from flexhorizon.models.signals import best_signals, bills_of, neutral_signals
+from flexhorizon.models.stepwise import Orders
 from flexhorizon.models.timing import Stopwatch
-from flexhorizon.models.valuation import valuation_of
+from flexhorizon.models.valuation import Valuation, valuation_of
 from flexhorizon.models.verification import verify
 
 MOST_ROUNDS = 6
@@ -30,12 +43,34 @@ def make_plan(
     case: Case,
     limits: Limits = Limits(),  # noqa: B008 (Limits is frozen)
     on_first: Callable[[Plan], None] | None = None,
+    valuation: Valuation | None = None,
 ) -> Plan:
-    """The best plan found within the limits. `on_first` gets a verified one before it is refined.
+    """The best plan found within the limits. `on_first` gets verified ones before it is refined.
 
-    Raises NoSolutionError if none was, and FaultyPlanError if it fails its verification.
+    If time runs out before there is any, a closed period gets the merit order's. A rolling one
+    raises NoSolutionError, as the controller has the rest of its last plan to fall back on. A plan
+    that fails its verification raises FaultyPlanError.
     """
-    return _Planner(case, limits).plan(on_first)
+    if any(unit.commitment for unit in case.units):
+        compile_search()
+    valuation = valuation or valuation_of(case)
+    try:
+        return _Planner(case, valuation, limits, on_first).plan()
+    except OutOfTimeError:
+        if case.rolling:
+            raise
+        return replace(fallback_plan(case, Orders(), valuation), cut_short=True)
+
+
+@cache
+def compile_search() -> None:
+    """Load the search for a commitment. After installation that takes seconds, which must not be
+    those of a time limit."""
+    horizon = Horizon(0, HOUR_S, 1)
+    one = horizon.constant(1.0)
+    boiler = Unit("boiler", one, one, one, commitment=Commitment(min_kw=1.0))
+    case = Case(horizon, Grid(one), (boiler,), demands=(Demand("town", one),))
+    ideal_dispatch(case, valuation_of(case), Limits())
 
 
 class _Candidate(NamedTuple):
@@ -46,33 +81,37 @@ class _Candidate(NamedTuple):
 class _Planner:
     best: _Candidate
 
-    def __init__(self, case: Case, limits: Limits) -> None:
-        self.case, self.limits = case, limits
-        self.watch = Stopwatch(limits.seconds)
-        self.valuation, self.neutral = valuation_of(case), neutral_signals(case)
+    def __init__(
+        self,
+        case: Case,
+        valuation: Valuation,
+        limits: Limits,
+        on_first: Callable[[Plan], None] | None,
+    ) -> None:
+        self.case, self.valuation, self.limits, self.on_first = case, valuation, limits, on_first
+        self.watch, self.neutral = Stopwatch(limits.seconds), neutral_signals(case)
         self.caps_kw: dict[str, Floats] = {}
+        self.refusals: dict[str, str] = {}
+        self.least_cost: float | None = None  # Where the objective is another.
+        self.cut_short = False
 
-    def plan(self, on_first: Callable[[Plan], None] | None) -> Plan:
+    def plan(self) -> Plan:
         with self.watch.stage("admission"):
-            self.case, refusals = admit(
+            self.case, self.refusals = admit(
                 self.case,
                 lambda trial: dispatch(trial, self.valuation, self.neutral, self._share(0.2)),
             )
-        case = self.case
-        moves_load = bool(self.neutral or case.categories or case.workload)
+        case, early = self.case, self._share_early if self.on_first else None
         with self.watch.stage("bound"):
-            ideal = ideal_dispatch(case, self.valuation, self._share(0.35 if moves_load else 0.8))
-            self.least_cost = ideal.bound
+            share = (0.7 if case.categories else 0.95) if is_exact(case) else 0.35
+            limits = self._share(share - 0.2 * is_steered(case))
+            ideal = ideal_dispatch(case, self.valuation, limits, on_first=early)
             if is_steered(case):
-                cheapest = for_least_cost(case)
-                self.least_cost = ideal_dispatch(
-                    cheapest, self.valuation.money, self._share(0.2)
-                ).bound
-        self.best = self._respond_to(ideal)
-        with self.watch.stage("baseline"):
-            baseline = self.best.dispatch
-            if moves_load:
-                baseline = baseline_dispatch(case, self.valuation, self._share(0.4))
+                with suppress(NoSolutionError):
+                    cheapest, money = for_least_cost(case), self.valuation.money
+                    self.least_cost = ideal_dispatch(cheapest, money, self._share(0.2)).bound
+        self.best = self._follow(ideal)
+        baseline = self._baseline(0.4 if not is_exact(case) else 0.9)
         # The merit order only approximates the plant, so doing nothing can be better. With the
         # baseline's commitment a neutral signal costs no more than the baseline, unless announced
         # penalties or the grid limit force it to.
@@ -80,23 +119,63 @@ class _Planner:
             with suppress(NoSolutionError):
                 self._keep(self._dispatch(self.neutral, baseline.running))
         first = self.best
-        plan = self._verified(ideal, baseline, refusals)
-        if on_first:
-            on_first(plan)
-        with suppress(NoSolutionError):  # Time is up, and the best so far stands.
+        plan = self._verified(ideal, baseline)
+        if self.on_first:
+            self.on_first(plan)
+        try:
             self._improve(ideal, baseline)
+        except NoSolutionError as error:  # The best so far stands.
+            self.cut_short |= isinstance(error, OutOfTimeError)
         if self.best is not first:
-            plan = self._verified(ideal, baseline, refusals)
-        return replace(plan, seconds=dict(self.watch.seconds))
+            plan = self._verified(ideal, baseline)
+        cut_short = plan.cut_short or (self.cut_short and plan.status != "optimal")
+        return replace(plan, cut_short=cut_short, seconds=dict(self.watch.seconds))
 
-    def _verified(self, ideal: Dispatch, baseline: Dispatch, refusals: dict[str, str]) -> Plan:
-        signals, best = self.best
+    def _share_early(self, ideal: Dispatch) -> None:
+        """While the search for a commitment goes on."""
+        assert self.on_first
+        with suppress(NoSolutionError):
+            self.best = self._follow(ideal)
+            self.on_first(self._verified(ideal, self._baseline(0.1)))
+
+    def _follow(self, ideal: Dispatch) -> _Candidate:
+        return _Candidate({}, ideal) if is_exact(self.case) else self._respond_to(ideal)
+
+    def _baseline(self, share: float) -> Dispatch:
+        case = self.case
+        if not (self.neutral or case.categories or case.workload):
+            return self.best.dispatch
+        with self.watch.stage("baseline"):
+            try:
+                return baseline_dispatch(case, self.valuation, self._share(share))
+            except OutOfTimeError:  # It is easier than the plan, which must not be lost over it.
+                return baseline_dispatch(case, self.valuation, Limits(self.limits.seconds, 1.0))
+
+    def _verified(self, ideal: Dispatch, baseline: Dispatch) -> Plan:
+        case, (signals, best) = self.case, self.best
         with self.watch.stage("verify"):
-            verify(self.case, best, signals)
-        # Valid for every plan that breaches the limits no more than this one.
-        bound = min(self.least_cost - best.breach, best.cost)
-        gap = min(max(best.score - ideal.bound, 0.0) / max(abs(best.score), 1e-9), 1.0)
-        return Plan(best, signals, bills_of(self.case, signals), baseline, bound, gap, refusals, {})
+            verify(case, best, signals)
+        least_cost = self.least_cost if is_steered(case) else ideal.bound
+        if least_cost is None or least_cost == -math.inf:
+            least_cost = crude_bound(case, self.valuation)
+        gap = relative_gap(best.score, ideal.bound)
+        unserved, needed = best.shortfall_cost, ideal.shortfall_cost
+        proved = ideal.finished and unserved <= needed * 1.001 + 1e-9
+        optimal = ideal.finished and gap <= max(self.limits.gap, WORTHWHILE_GAIN)
+        return Plan(
+            best,
+            signals,
+            bills_of(case, signals),
+            baseline,
+            # Valid for every plan that breaches the limits no more than this one.
+            min(least_cost - best.breach, best.cost),
+            gap,
+            self.refusals,
+            {},
+            "optimal" if optimal else "feasible",
+            cut_short=not (optimal or (ideal.finished and best.finished)),
+            shortfall_proved=proved and not self.valuation.may_choose_shortfall,
+        )
 
     def _improve(self, ideal: Dispatch, baseline: Dispatch) -> None:
         case = self.case
@@ -170,9 +249,17 @@ class _Planner:
             )
 
     def _keep(self, candidate: _Candidate) -> bool:
-        if better := candidate.dispatch.score < self.best.dispatch.score:
+        """No saving makes up for load that goes unserved, or a limit that is broken."""
+        new, old = candidate.dispatch, self.best.dispatch
+        more, less = self._violation(new), self._violation(old)
+        alike = math.isclose(more, less, rel_tol=1e-3, abs_tol=1e-6)
+        if better := new.score < old.score if alike else more < less:
             self.best = candidate
         return better
+
+    def _violation(self, plan: Dispatch) -> float:
+        forced = not self.valuation.may_choose_shortfall
+        return plan.breach + plan.shortfall_cost * forced
 
     @property
     def _worthwhile(self) -> float:
@@ -182,7 +269,10 @@ class _Planner:
         """Whether there is a gap left to close, and a fair part of the allowance to do it in."""
         score = self.best.dispatch.score
         open_gap = score - ideal.bound > max(self._worthwhile, self.limits.gap * abs(score))
-        return open_gap and self.watch.left_s >= min(self.limits.seconds / 4, 60)
+        open_gap |= self._violation(self.best.dispatch) > 1.001 * self._violation(ideal) + 1e-9
+        has_time = self.watch.left_s >= min(self.limits.seconds / 4, 60)
+        self.cut_short |= open_gap and not has_time
+        return open_gap and has_time
 
     def _share(self, share: float) -> Limits:
         """Limits that leave the later stages some of the time."""

@@ -65,6 +65,14 @@ class EndValue:
     owed_per_kwh: float
     spare_per_kwh: float
 
+    def of_store(self, gain: float, drain: float) -> "EndValue":
+        """For a level that a kWh at the node raises by `gain`, or lowers by `drain`.
+
+        At negative prices the losses are left out, or a debt would be worth more than a surplus.
+        """
+        owed, spare = self.owed_per_kwh, self.spare_per_kwh
+        return EndValue(max(owed / gain, owed), min(spare / drain, spare))
+
     def cost(self, excess_kwh: Floats | float) -> Floats:
         price = np.where(np.less(excess_kwh, 0), self.owed_per_kwh, self.spare_per_kwh)
         return np.asarray(-price * excess_kwh)

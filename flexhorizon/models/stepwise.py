@@ -12,7 +12,7 @@ from flexhorizon.models.case import Case, Category
 from flexhorizon.models.envelopes import energy_limits
 from flexhorizon.models.merit import heat_cost_per_kwh
 from flexhorizon.models.operation import leeway
-from flexhorizon.models.plan import Account, Dispatch
+from flexhorizon.models.plan import Dispatch
 
 _TINY_KW = 1e-9
 
@@ -27,7 +27,7 @@ class Orders:
 
 
 def operate(case: Case, orders: Orders, loads_kw: dict[str, Floats]) -> Dispatch:
-    """The dispatch for a case without jobs, given each demand's load."""
+    """The dispatch for a case without jobs, given each demand's load. It is not priced."""
     return _Operator(case, orders, loads_kw).run()
 
 
@@ -58,9 +58,6 @@ class _Operator:
         case, grid = self.case, self.case.grid
         for t in range(case.horizon.steps):
             self._step(t)
-        hours = case.horizon.hours
-        made = sum((unit.cost_per_kwh * self.power_kw[unit.name]) @ hours for unit in case.units)
-        prices = np.where(self.import_kw > 0, grid.import_per_kwh, grid.export_per_kwh)
         overload_kw = np.maximum(
             self.import_kw - grid.import_limit_kw, -self.import_kw - grid.export_limit_kw
         )
@@ -76,23 +73,50 @@ class _Operator:
             import_kw=self.import_kw,
             overload_kw=overload_kw.clip(0),
             runs={},
-            accounts={
-                Account.PRODUCTION: float(made),
-                Account.GRID: float(prices * self.import_kw @ hours),
-            },
+            accounts={},
             bound=-np.inf,
-            status="feasible",
-            gap=1.0,
+            finished=False,
         )
 
     def _step(self, t: int) -> None:
+        """If the merit order leaves a load short, try it with more units started."""
+        names = (
+            one.name for kind in ("units", "stores", "pipes") for one in getattr(self.case, kind)
+        )
+        flows_kw = [self.power_kw[name] for name in names]
+
+        def attempt(started: set[str]) -> tuple[float, float]:
+            """The load that is left short, and the heat that is left over."""
+            for flow_kw in flows_kw:
+                flow_kw[t] = 0.0
+            self._balance(t, started)
+            needs_kw = [self.need_kw[node] for node in self.case.nodes[1:]]
+            short_kw = sum(kw for kw in needs_kw if kw > _TINY_KW)
+            return round(short_kw, 6), round(sum(-kw for kw in needs_kw if kw < 0), 6)
+
+        started: set[str] = set()
+        best = attempt(started)
+        while best[0]:
+            idle = [
+                name for name in self.running if name not in started and self.rooms[name].may_run[t]
+            ]
+            idle.sort(key=lambda name: self.costs[name][t])
+            trials = [(attempt(started | {name}), rank) for rank, name in enumerate(idle)]
+            if not trials or min(trials)[0] >= best:
+                attempt(started)
+                break
+            started.add(idle[min(trials)[1]])
+            best = attempt(started)
+        self._close(t)
+
+    def _balance(self, t: int, started: set[str]) -> None:
         case = self.case
         self.need_kw = dict.fromkeys(case.nodes, 0.0)  # At the grid node, that is the import.
         for demand in case.demands:
             self.need_kw[demand.node] += self.power_kw[demand.name][t]
         units = sorted(case.units, key=lambda unit: self.costs[unit.name][t])
         for unit in units:
-            self._make(unit, t, self._range_kw(unit, t)[0], forced=True)
+            self._make(unit, t, self._range_kw(unit, t, unit.name in started)[0], forced=True)
         for category in case.categories:
             self._serve(category, t)
         for store in case.stores:
@@ -102,7 +126,6 @@ class _Operator:
         for store in case.stores:  # Whatever is still out of balance.
             if store.node != GRID:
                 self._move(store, t, self.power_kw[store.name][t] - self.need_kw[store.node])
-        self._close(t)
 
     def _ordered_kw(self, name: str, t: int, default: float = 0.0) -> float:
         ordered = self.orders.shift_kw.get(name)
@@ -135,11 +158,7 @@ class _Operator:
         self.need_kw[store.node] -= self.power_kw[name][t]
         before_kwh = self.level_kwh[name][t - 1] if t else store.level_kwh
         kept_kwh = before_kwh * store.retention(hours)[0]
-        most_kw = min(
-            store.charge_limit_kw,
-            max(store.capacity_kwh - kept_kwh, 0) / hours[0] / store.charge_efficiency,
-        )
-        least_kw = -min(store.discharge_limit_kw, kept_kwh / hours[0] * store.discharge_efficiency)
+        least_kw, most_kw = store.power_range_kw(kept_kwh, hours[0])
         if store.node == GRID:
             least_kw = max(least_kw, -self._grid_room_kw(-1))
             most_kw = min(most_kw, self._grid_room_kw(1))
@@ -147,7 +166,7 @@ class _Operator:
         self.need_kw[store.node] += power_kw
         self.level_kwh[name][t] = kept_kwh + store.stored(power_kw * hours)[0]
 
-    def _range_kw(self, unit: Unit, t: int) -> tuple[float, float]:
+    def _range_kw(self, unit: Unit, t: int, started: bool = False) -> tuple[float, float]:
         """What a unit must make in a step, and what it can."""
         room = self.rooms[unit.name]
         state = self.states[unit.name]
@@ -164,7 +183,7 @@ class _Operator:
             must_run |= floor_kw > 0 or (state.running and age_s < rules.min_up_s)
             most_kw = min(most_kw, max(state.output_kw + ramp_kw, least_kw))
             least_kw = max(least_kw, floor_kw)
-        must_run |= ordered is not None and bool(ordered[t])
+        must_run |= started or (ordered is not None and bool(ordered[t]))
         return (min(least_kw, most_kw) if must_run else 0.0), most_kw
 
     def _make(self, unit: Unit, t: int, up_to_kw: float, *, forced: bool = False) -> None:
@@ -177,9 +196,7 @@ class _Operator:
             )
             least_kw = self.rooms[unit.name].lowest_kw[t] if not heat_kw[t] else 0.0
             wanted_kw = sum(max(self.need_kw[node], 0) for node, _ in self._routes(unit.node, t))
-            # Start below the minimum load only if nothing else could keep the homes warm.
-            spare = any(other.is_free and other.available_kw[t] for other in self.case.units)
-            if extra_kw < least_kw or wanted_kw <= _TINY_KW or (wanted_kw < least_kw and spare):
+            if min(extra_kw, wanted_kw) < least_kw or wanted_kw <= _TINY_KW:
                 return
             self._make(unit, t, heat_kw[t] + least_kw, forced=True)
             extra_kw -= least_kw

@@ -3,7 +3,7 @@
 All are multiples of the case's own prices, so they hold in any currency and any year.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from flexhorizon.models.merit import (
     merit_order,
 )
 from flexhorizon.models.objectives import for_least_cost, is_steered
+from flexhorizon.models.plan import Dispatch
 from flexhorizon.models.pricing import EndValue
 
 SHORTFALL_FACTOR = 100.0  # Of the dearest price: unserved load is never a way to save.
@@ -33,6 +34,9 @@ class Valuation:
     shortfall_per_kwh: float
     end_values: dict[str, EndValue]  # By node.
     in_money: "Valuation | None" = None
+    may_choose_shortfall: bool = False  # At its price. Otherwise load is served whatever it costs.
+    # What breaks no rule: so much surplus at a heat node, and so much overload at the grid's.
+    excused_kw: dict[str, Floats] = field(default_factory=dict)
 
     @property
     def money(self) -> "Valuation":
@@ -41,6 +45,16 @@ class Valuation:
     @property
     def tie_per_kwh(self) -> float:
         return TIE_SHARE * self.money.typical_per_kwh
+
+    def excusing(self, plan: Dispatch) -> "Valuation":
+        """One under which any plan may break the limits that this one did, at the same price."""
+        broken_kw = plan.surplus_kw | {GRID: plan.overload_kw}
+        return replace(
+            self,
+            in_money=self.in_money and self.in_money.excusing(plan),
+            may_choose_shortfall=self.may_choose_shortfall or plan.shortfall_cost > 1e-6,
+            excused_kw={node: kw for node, kw in broken_kw.items() if kw.any()},
+        )
 
 
 def valuation_of(case: Case) -> Valuation:
@@ -53,8 +67,8 @@ def valuation_of(case: Case) -> Valuation:
         float(np.abs(np.append(electricity, heat)).max()), typical, *_extras_per_kwh(case)
     )
     shortfall = SHORTFALL_FACTOR * dearest + 2 * peaking
-    if case.shortfall_per_kwh and not is_steered(case):
-        shortfall = case.shortfall_per_kwh
+    stated = None if is_steered(case) else case.shortfall_per_kwh
+    shortfall = stated or shortfall
 
     def end_value(node: str, offers: Floats) -> EndValue:
         highest = float(offers.max(initial=0.0))
@@ -71,7 +85,7 @@ def valuation_of(case: Case) -> Valuation:
 
     ends = {node: end_value(node, electricity if node == GRID else heat) for node in case.nodes}
     in_money = valuation_of(for_least_cost(case)) if is_steered(case) else None
-    return Valuation(typical, shortfall, ends, in_money)
+    return Valuation(typical, shortfall, ends, in_money, may_choose_shortfall=bool(stated))
 
 
 def _extras_per_kwh(case: Case) -> list[float]:

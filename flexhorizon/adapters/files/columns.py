@@ -54,19 +54,33 @@ def _fitting_area(texts: list[str], area: str) -> list[str]:
     return []
 
 
-def choose_column(
-    table: Table, taken: set[int], name: str | None, area: str | None, suits: Callable[[str], bool]
-) -> int:
-    """The column named, or else the evident one. `suits` says whether a unit is the feed's."""
+def value_columns(table: Table, taken: set[int]) -> tuple[list[int], list[int]]:
+    """The columns that are not taken, and those of them that hold numbers."""
     free = [column for column in range(len(table.headings)) if column not in taken]
     numeric = [column for column in free if _is_numeric(table, column)]
-    numeric = [column for column in numeric if not _counts_rows(table, column)] or numeric
-    listed = ", ".join(f'"{table.title(column)}"' for column in numeric)
     if not numeric:
         raise InputError(f"{table.name}: has times, but no column of numbers")
+    return free, [column for column in numeric if not _counts_rows(table, column)] or numeric
+
+
+def choose_column(
+    table: Table,
+    columns: tuple[list[int], list[int]],
+    name: str | None,
+    area: str | None,
+    suits: Callable[[str], bool],
+) -> int:
+    """The column named, or else the evident one. `suits` says whether a unit is the feed's."""
+    free, numeric = columns
+
+    def listed(columns: list[int]) -> str:
+        return ", ".join(f'"{table.title(column)}"' for column in columns)
+
     choices = _called(table, free, numeric, name) if name else numeric
     if not choices:
-        raise InputError(f'{table.name}: has no column "{name}"; columns of numbers: {listed}')
+        raise InputError(
+            f'{table.name}: has no column "{name}"; columns of numbers: {listed(numeric)}'
+        )
 
     def unit(column: int) -> str:
         return table.headings[column].unit or ""
@@ -77,12 +91,15 @@ def choose_column(
         lambda column: bool(unit(column)) and suits(unit(column)),
     ]
     if area and not (name or of_area) and any(areas_in(table.title(one)) for one in choices):
-        raise InputError(f'{table.name}: has no values for area "{area}"; columns: {listed}')
+        raise InputError(
+            f'{table.name}: has no values for area "{area}"; columns: {listed(numeric)}'
+        )
     for clue in clues:
         choices = list(filter(clue, choices)) or choices
     if len(choices) > 1:
-        listed = ", ".join(f'"{table.title(column)}"' for column in choices)
-        raise InputError(f"{table.name}: has several columns; name one, as FILE:COLUMN: {listed}")
+        raise InputError(
+            f"{table.name}: has several columns; name one, as FILE:COLUMN: {listed(choices)}"
+        )
     return choices[0]
 
 
@@ -110,6 +127,7 @@ def _counts_rows(table: Table, column: int) -> bool:
 def read_values(table: Table, column: int, decimal: Decimal | None) -> Values:
     decimal = decimal or _decimal_of(table, column)
     numbers, units = [], set()
+    named = max((i for i, heading in enumerate(table.headings) if heading.parts), default=0)
     for row in table.rows:
         if is_blank(cell := row.cell(column)):
             numbers.append(math.nan)
@@ -122,15 +140,14 @@ def read_values(table: Table, column: int, decimal: Decimal | None) -> Values:
         units |= {written.unit} - {""}
         if len(units) > 1:
             raise table.fault(row, f"the column mixes the units {' and '.join(sorted(units))}")
-        _check_unsplit(table, row, column)
+        _check_unsplit(table, row, column, named)
         numbers.append(value)
     return Values(numbers, table.headings[column].unit or Heading(tuple(units)).unit)
 
 
-def _check_unsplit(table: Table, row: Line, column: int) -> None:
-    """Decimal commas between separating commas leave digits beyond the last heading."""
+def _check_unsplit(table: Table, row: Line, column: int, named: int) -> None:
+    """Decimal commas between separating commas leave digits beyond `named`, the last heading."""
     if table.separator == "," and table.headings[column].parts:
-        named = max(index for index, heading in enumerate(table.headings) if heading.parts)
         if row.cell(named + 1).isdigit() and row.cell(named).lstrip("-").isdigit():
             cause = "has more cells than headings; with decimal commas, separate by semicolons"
             raise table.fault(row, cause)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from flexhorizon.adapters.files.series_file import read_series_file
+from flexhorizon.adapters.files.series_file import OpenFiles, read_series_file
 from flexhorizon.controller.site import quantities as q
 from flexhorizon.controller.site.decoding import zone_named
 from flexhorizon.controller.site.feeds import FeedSpec, Kind
@@ -27,6 +27,7 @@ def read_feed_file(
     zone: tzinfo,
     *,
     any_unit: bool = False,
+    opened: OpenFiles | None = None,
 ) -> Series:
     unit = feed.file.unit or feed.unit
     found = read_series_file(
@@ -36,6 +37,7 @@ def read_feed_file(
         area=feed.area,
         spec=feed.file,
         suits=lambda written: _agrees(written, unit, feed),
+        opened=opened,
     )
     for warning in found.warnings():
         log.warning("%s %s", path, warning)

@@ -4,11 +4,19 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import tzinfo
+from functools import cached_property
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 
-from flexhorizon.adapters.files.columns import choose_column, read_values, rows_of_area, setting
+from flexhorizon.adapters.files.columns import (
+    choose_column,
+    read_values,
+    rows_of_area,
+    setting,
+    value_columns,
+)
 from flexhorizon.adapters.files.grid import read_grids
 from flexhorizon.adapters.files.table import Table, find_table
 from flexhorizon.adapters.files.timeline import TimeLayout, Timeline
@@ -45,6 +53,19 @@ class SeriesFile:
         return found
 
 
+class _OpenFile:
+    def __init__(self, table: Table, zone: tzinfo, spec: FileSpec) -> None:
+        self.table, self._layout, self._zone, self._spec = table, TimeLayout(table), zone, spec
+        self.columns = value_columns(table, self._layout.columns)
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        return self._layout.read(self.table, self._zone, self._spec.dates)
+
+
+OpenFiles: TypeAlias = dict[object, _OpenFile]
+
+
 def read_series(path: Path, column: str | None, zone: tzinfo, *, area: str | None = None) -> Series:
     return read_series_file(path, column, zone, area=area).series
 
@@ -57,14 +78,18 @@ def read_series_file(
     area: str | None = None,
     spec: FileSpec | None = None,
     suits: Callable[[str], bool] = lambda unit: True,
+    opened: OpenFiles | None = None,
 ) -> SeriesFile:
-    """`zone` is for times that name none. `suits` says which units make a column evident."""
-    spec = spec or FileSpec()
-    table = rows_of_area(_only_table(path, spec.sheet), area)
-    layout = TimeLayout(table)
-    chosen = choose_column(table, layout.columns, column, area, suits)
-    values = read_values(table, chosen, spec.decimal)
-    timeline = layout.read(table, zone, spec.dates)
+    """`zone` is for times that name none. `suits` says which units make a column evident.
+
+    With the same `opened`, several columns of a file share the work of finding its table and times.
+    """
+    spec, opened = spec or FileSpec(), {} if opened is None else opened
+    if (key := (path, zone, area, spec.sheet, spec.dates)) not in opened:
+        opened[key] = _OpenFile(rows_of_area(_only_table(path, spec.sheet), area), zone, spec)
+    file, table = opened[key], opened[key].table
+    chosen = choose_column(table, file.columns, column, area, suits)
+    values, timeline = read_values(table, chosen, spec.decimal), file.timeline
     series = _series(table, timeline, values.numbers)
     if not series.span:
         raise InputError(f'{table.name}: column "{table.title(chosen)}" has no values')

@@ -97,7 +97,7 @@ class BacktestReport:
         yield chart
 
     def _notes(self) -> list[str]:
-        notes = [reason.text for reason in shortfalls(self._case, self._plan.dispatch)]
+        notes = [reason.text for reason in shortfalls(self._case, self._plan)]
         notes += [f"At the end: {text}" for text in self._outcome.last_reasons]
         if cycles := self._outcome.causes.get(Cause.RESPONSE_MISMATCH):
             notes.append(f"Customers did not respond as modelled in {cycles:,} cycles.")
@@ -112,8 +112,15 @@ class BacktestReport:
         if cycles := self._outcome.causes.get(Cause.SHORTFALL):
             notes.append(
                 f"{cycles:,} cycles planned a shortfall. Simulated devices take their energy "
-                "regardless, while the plan with foresight pays the shortfall price."
+                "regardless."
             )
+        if self._plan.dispatch.breach > 1e-3:
+            notes.append(
+                "Where control broke a limit, the baseline and foresight were allowed to do the "
+                "same. None of the three costs includes what keeping it would have cost."
+            )
+        if (foresight := self._outcome.foresight).cut_short:
+            notes.append(f"The plan with foresight was cut short, at a gap of {foresight.gap:.2%}.")
         if cycles := self._outcome.causes.get(Cause.FEED_MISSING):
             when = "one cycle" if cycles == 1 else f"{cycles:,} cycles"
             notes.append(f"A feed had no data yet in {when}. Data before --from serves as history.")

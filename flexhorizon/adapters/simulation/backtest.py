@@ -9,6 +9,7 @@ import numpy as np
 from flexhorizon.adapters.clocks import VirtualClock
 from flexhorizon.adapters.simulation.informant import Informant, as_simulated
 from flexhorizon.adapters.simulation.market import Market
+from flexhorizon.adapters.simulation.stores import SimulatedStores
 from flexhorizon.adapters.simulation.world import World
 from flexhorizon.adapters.workers.planners import InlinePlanner
 from flexhorizon.controller.cycle import Bulletin, Controller
@@ -19,25 +20,30 @@ from flexhorizon.models.arrays import Floats
 from flexhorizon.models.case import Case
 from flexhorizon.models.horizon import DAY_S
 from flexhorizon.models.milp import Limits
-from flexhorizon.models.plan import Plan
+from flexhorizon.models.plan import Plan, relative_gap
 from flexhorizon.models.planner import make_plan
 from flexhorizon.models.plant.dispatch import executed_dispatch
 from flexhorizon.models.response import NEUTRAL_STATE, Signal
 from flexhorizon.models.series import Series
 from flexhorizon.models.tariffs import Bill
 from flexhorizon.models.valuation import valuation_of
-from flexhorizon.models.window import window
 
 
 @dataclass(frozen=True)
 class Outcome:
     case: Case  # The truth.
     executed: Plan
-    foresight_cost: float
+    foresight: Plan
     lead_s: float
     forecast_kw: dict[str, Floats]  # Each load's baseline, as forecast `lead_s` before; or NaN.
     causes: dict[Cause, int]  # In how many cycles the status gave each.
     last_reasons: list[str]
+
+    @property
+    def foresight_cost(self) -> float:
+        """The search with foresight stops within its gap, and what was executed may lie in that."""
+        executed, foresight = self.executed.cost, self.foresight
+        return executed if foresight.bound <= executed < foresight.cost else foresight.cost
 
 
 class Backtest:
@@ -70,8 +76,7 @@ class Backtest:
         self._running = {
             u.name: np.zeros(horizon.steps, bool) for u in self.truth.units if u.commitment
         }
-        self._levels_kwh = {store.name: store.level_kwh for store in self.truth.stores}
-        self._store_kw = blank(self._levels_kwh, 0.0)
+        self._stores = SimulatedStores(self.truth, self._valuation)
 
     async def run(self, limits: Limits, on_step: Callable[[], object]) -> Outcome:
         causes: Counter[Cause] = Counter()
@@ -83,13 +88,13 @@ class Backtest:
             self._live_through(t, self._controller.bulletin)
             self._clock.instant = float(self._horizon.edges[t + 1])
             loads_kw = {name: self._world.metered_kw(name, t) for name in self._world.load_kw}
-            self._informant.read_meters(loads_kw, self._levels_kwh)
+            self._informant.read_meters(loads_kw, self._stores.levels_kwh)
             on_step()
-        foresight = make_plan(self.truth, limits)
+        executed, foresight = self._hindsight(limits)
         return Outcome(
             self.truth,
-            self._executed(foresight),
-            foresight.cost,
+            executed,
+            foresight,
             (self._lead + 1) * self._horizon.step_s,
             self._forecast_kw,
             dict(causes),
@@ -115,35 +120,42 @@ class Backtest:
             for name, states in plan.dispatch.running.items():
                 self._running[name][t] = states[age]
             for name in plan.dispatch.level_kwh:
-                self._store_kw[name][t] = plan.dispatch.power_kw[name][age]
+                self._stores.power_kw[name][t] = plan.dispatch.power_kw[name][age]
             for name, baseline_kw in baselines_kw.items():
                 if not age and t + self._lead < self._horizon.steps:
                     self._forecast_kw[name][t + self._lead] = baseline_kw[self._lead]
         self._world.step(t, penalties, orders)
-        if self._levels_kwh:
-            self._run_stores(t)
+        self._stores.step(t, self._world.load_kw, self._running)
 
-    def _run_stores(self, t: int) -> None:
-        now, step = slice(t, t + 1), window(self.truth, t, 1)
-        case = replace(
-            step,
-            stores=tuple(replace(s, level_kwh=self._levels_kwh[s.name]) for s in step.stores),
-            demands=tuple(
-                replace(d, baseline_kw=self._world.load_kw[d.name][now], response=None)
-                for d in step.demands
-            ),
-            peaks=(),
+    def _hindsight(self, limits: Limits) -> tuple[Plan, Plan]:
+        """What was executed, and the plan with foresight, both priced by the same rules.
+
+        The period's end is arbitrary to the controller, so energy that is owed then costs an
+        ordinary price, and spare energy earns nothing. Where the executed trace broke a limit,
+        foresight and the baseline may do the same.
+        """
+        (signals, bills), world = self._signals(), self._world
+        closed = valuation_of(self.truth)
+        ends = {
+            node: replace(value, owed_per_kwh=max(value.owed_per_kwh, 0), spare_per_kwh=0.0)
+            for node, value in self._valuation.money.end_values.items()
+        }
+        valuation = replace(
+            closed,
+            end_values=ends,
+            in_money=closed.in_money and replace(closed.in_money, end_values=ends),
         )
-        powers_kw = {name: kw[now] for name, kw in (self._world.load_kw | self._store_kw).items()}
-        running = {name: states[now] for name, states in self._running.items()}
-        done = executed_dispatch(case, self._valuation, {}, powers_kw, {}, running)
-        for name in self._levels_kwh:
-            self._levels_kwh[name] = done.level_kwh[name][0]
-            self._store_kw[name][t] = done.power_kw[name][0]
+        power_kw = world.load_kw | self._stores.power_kw
+        done = executed_dispatch(
+            self.truth, valuation, signals, power_kw, world.curtailed_kw, self._running
+        )
+        foresight = make_plan(self.truth, limits, valuation=valuation.excusing(done))
+        bound = min(foresight.bound, done.cost)
+        gap = relative_gap(done.cost, bound)
+        return Plan(done, signals, bills, foresight.baseline, bound, gap, {}, {}), foresight
 
-    def _executed(self, foresight: Plan) -> Plan:
-        """Price the whole trace as `plan` would. The period's end is arbitrary to the controller,
-        so energy that it owes then costs an ordinary price, and spare energy earns nothing."""
+    def _signals(self) -> tuple[dict[str, Signal], dict[str, Bill]]:
+        """What the customers were sent, and were billed."""
         world, hours, signals, bills = self._world, self._horizon.hours, {}, {}
         for demand in (
             self._controller.bulletin.snapshot.case.demands if self._controller.bulletin else ()
@@ -161,23 +173,7 @@ class Backtest:
                     float(prices * load_kw @ hours),
                     tariff.flat_per_kwh * float(load_kw @ hours),
                 )
-        closed = valuation_of(self.truth)
-        ends = {
-            node: replace(value, owed_per_kwh=max(value.owed_per_kwh, 0), spare_per_kwh=0.0)
-            for node, value in self._valuation.money.end_values.items()
-        }
-        valuation = replace(
-            closed,
-            end_values=ends,
-            in_money=closed.in_money and replace(closed.in_money, end_values=ends),
-        )
-        power_kw = world.load_kw | self._store_kw
-        done = executed_dispatch(
-            self.truth, valuation, signals, power_kw, world.curtailed_kw, self._running
-        )
-        bound = min(foresight.bound, done.cost)
-        gap = (done.cost - bound) / max(abs(done.cost), 1e-9)
-        return Plan(done, signals, bills, foresight.baseline, bound, min(gap, 1.0), {}, {})
+        return signals, bills
 
 
 def _real_loads(site: Site, town: Site) -> dict[str, object]:

@@ -13,7 +13,7 @@ from flexhorizon.models.filtering import Belief, Observations, track
 from flexhorizon.models.horizon import HOUR_S, Horizon
 from flexhorizon.models.milp import Limits, NoSolutionError
 from flexhorizon.models.plan import Plan
-from flexhorizon.models.planner import make_plan
+from flexhorizon.models.planner import compile_search, make_plan
 from flexhorizon.models.reach import reach
 from flexhorizon.models.regression import lagged
 from flexhorizon.models.response import Response
@@ -74,3 +74,4 @@ def warm_up() -> None:
     response.states(0.5, one, one, one)
     track(response, Belief(), Observations(one, one, one, one))
     lagged(one, 0.5)
+    compile_search()

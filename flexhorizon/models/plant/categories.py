@@ -47,7 +47,7 @@ def add_settled_category(
     load_kw = model.power[category.name] = model.per_step(lower=drawn_kw, upper=drawn_kw)
     model.draw(category.node, load_kw)
     if category.node != GRID:
-        model.supply(category.node, model.allow_shortfall(category.name, drawn_kw))
+        model.source(category.node, model.allow_shortfall(category.name, drawn_kw))
     if category.curtail_per_kwh is not None:
         model.curtailed[category.name] = model.per_step(lower=curtailed_kw, upper=curtailed_kw)
         model.pay(Account.CURTAILMENT, model.curtailed[category.name], category.curtail_per_kwh)

@@ -86,4 +86,4 @@ def _serve(model: Formulation, demand: Demand, load_kw: Columns, highest_kw: Flo
     model.power[demand.name] = load_kw
     model.draw(demand.node, load_kw)
     if demand.node != GRID:  # The grid serves whatever is connected; too much is an overload.
-        model.supply(demand.node, model.allow_shortfall(demand.name, np.maximum(highest_kw, 0.0)))
+        model.source(demand.node, model.allow_shortfall(demand.name, np.maximum(highest_kw, 0.0)))

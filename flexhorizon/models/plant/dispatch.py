@@ -1,6 +1,6 @@
 """The whole MILP, in its three uses: the plan, the baseline beside it and the bound beneath it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +8,8 @@ import numpy as np
 from flexhorizon.models.arrays import Flags, Floats
 from flexhorizon.models.case import GRID, Case
 from flexhorizon.models.custom import CustomResponse
-from flexhorizon.models.milp import Columns, Limits
+from flexhorizon.models.jobs import Run
+from flexhorizon.models.milp import Columns, Limits, Solution
 from flexhorizon.models.plan import Dispatch
 from flexhorizon.models.plant.categories import add_category, add_settled_category
 from flexhorizon.models.plant.demands import (
@@ -21,6 +22,7 @@ from flexhorizon.models.plant.formulation import Formulation
 from flexhorizon.models.plant.grid import add_grid, add_peak
 from flexhorizon.models.plant.jobs import add_jobs, largest_job_load_kw, unmoved_job_load_kw
 from flexhorizon.models.plant.pipes import add_pipe
+from flexhorizon.models.plant.search import optimise
 from flexhorizon.models.plant.stores import add_store
 from flexhorizon.models.plant.units import add_unit
 from flexhorizon.models.response import Response, Signal
@@ -67,13 +69,15 @@ def ideal_dispatch(
     limits: Limits,
     running: Running | None = None,
     near: Mapping[str, Signal] | None = None,
+    on_first: Callable[[Dispatch], None] | None = None,
 ) -> Dispatch:
-    """A relaxation of every plan: responses are ideal stores, and only commitment is integer.
+    """A relaxation of every plan: responses are ideal stores, and only commitment is integer. If
+    the case `is_exact`, it is the plan itself. `on_first` gets an early one if the search is long.
 
     `near` some signals it is no relaxation but a guide: the stores then keep to what signals can
     do in the neighbourhood of those.
     """
-    model = Formulation(case, valuation, break_ties=False)
+    model = Formulation(case, valuation, break_ties=is_exact(case))
     for demand in case.demands:
         response, signal = demand.response, (near or {}).get(demand.name)
         if isinstance(response, Response):
@@ -88,7 +92,13 @@ def ideal_dispatch(
             add_demand(model, demand, signal)
     for category in case.categories:
         add_category(model, category)
-    return _complete(model, case, limits, running, relaxed=True)
+    relaxed = not is_exact(case)
+    return _complete(model, case, limits, running, relaxed=relaxed, bounded=True, on_first=on_first)
+
+
+def is_exact(case: Case) -> bool:
+    """Whether one MILP is the whole problem, with no signal to price and no job to admit."""
+    return not case.workload and not any(demand.response for demand in case.demands)
 
 
 def executed_dispatch(
@@ -123,45 +133,54 @@ def _complete(
     running: Running | None,
     *,
     relaxed: bool = False,
+    bounded: bool = False,
     unmoved: bool = False,
+    on_first: Callable[[Dispatch], None] | None = None,
     settled_kw: Floats | float = 0.0,
 ) -> Dispatch:
     """Add the plant, the grid and the jobs to the loads, and solve."""
     firm_kw = _firm_kw(case) + settled_kw
-    largest_flow_kw = _largest_flow_kw(case) + float(firm_kw.max())
+    model.largest_flow_kw = _largest_flow_kw(case) + float(firm_kw.max())
     for index, unit in enumerate(case.units):
         add_unit(model, unit, index / len(case.units), (running or {}).get(unit.name))
     for store in case.stores:
         add_store(model, store)
     for pipe in case.pipes:
-        add_pipe(model, pipe, largest_flow_kw)
-    connection = add_grid(model, case, firm_kw, largest_flow_kw)
+        add_pipe(model, pipe)
+    connection = model.connection = add_grid(model, case, firm_kw)
     for peak in case.peaks:
         add_peak(model, case, peak, connection)
     model.fractional = relaxed
     read_runs = add_jobs(model, connection, case, unmoved=unmoved)
 
-    solution = model.solve(limits) if relaxed else model.solve_one_way(limits)
+    def read(solution: Solution) -> Dispatch:
+        return _read(model, solution, {} if relaxed else read_runs(solution))
 
-    def read(columns: dict[str, Columns]) -> dict[str, Floats]:
+    share = (lambda solution: on_first(read(solution))) if on_first else None
+    return read(optimise(model, limits, bounded=bounded, on_first=share))
+
+
+def _read(model: Formulation, solution: Solution, runs: dict[str, Run]) -> Dispatch:
+    def each(columns: dict[str, Columns]) -> dict[str, Floats]:
         return {name: solution[block] for name, block in columns.items()}
 
     return Dispatch(
-        power_kw=read(model.power),
-        running={name: states > 0.5 for name, states in read(model.running).items()},
-        level_kwh=read(model.level),
-        capacity_kwh={name: float(size[0]) for name, size in read(model.capacity).items()},
-        charge_kwh=read(model.charge),
-        curtailed_kw=read(model.curtailed),
-        unserved_kw=read(model.unserved),
-        surplus_kw=read(model.surplus),
-        import_kw=solution[connection.import_kw],
-        overload_kw=solution[connection.overload_kw],
-        runs={} if relaxed else read_runs(solution),
-        accounts=solution.costs,
+        power_kw=each(model.power),
+        running={name: states > 0.5 for name, states in each(model.running).items()},
+        level_kwh=each(model.level),
+        capacity_kwh={name: float(size[0]) for name, size in each(model.capacity).items()},
+        charge_kwh=each(model.charge),
+        curtailed_kw=each(model.curtailed),
+        unserved_kw=each(model.unserved),
+        surplus_kw={
+            node: solution[np.array(parts)].sum(0) for node, parts in model.surplus.items()
+        },
+        import_kw=solution[model.connection.import_kw],
+        overload_kw=solution[model.connection.overload_kw],
+        runs=runs,
+        accounts=model.accounts(solution.values),
         bound=solution.bound,
-        status=solution.status,
-        gap=solution.gap,
+        finished=solution.finished,
     )
 
 

@@ -1,33 +1,27 @@
 """What the assets of one MILP share: the node balances and the valuation."""
 
-from dataclasses import replace
+from collections import defaultdict
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flexhorizon.models.arrays import Floats
+from flexhorizon.models.arrays import Floats, Indices
 from flexhorizon.models.case import Case
-from flexhorizon.models.milp import Columns, Limits, Problem, Rows, Solution
+from flexhorizon.models.milp import Columns, Problem, Rows
 from flexhorizon.models.plan import Account
-from flexhorizon.models.timing import Stopwatch
+from flexhorizon.models.plant.parts import Connection, EndOfStock, Split, Stock, Switch
 from flexhorizon.models.valuation import Valuation
-
-_BOTH_WAYS_KW = 1e-5
 
 
 class Formulation(Problem):
     """A problem over the steps of a case, with a balance for each node (Frigg, 4h and 5c).
 
-    Assets enter the columns that hold their plan in the dictionaries, by name.
+    Assets enter the columns that hold their plan in the dictionaries, by name. Preferences among
+    equally cheap plans stay out of the problem until `break_ties`, as they would spoil its bound.
     """
 
-    # With commitment, cuts at the root close nearly all the gap, and these only delay them.
-    switched_off = (
-        "mip_allow_restart",
-        "mip_heuristic_run_feasibility_jump",
-        "mip_heuristic_run_rens",
-        "mip_heuristic_run_root_reduced_cost",
-    )
+    connection: Connection
+    largest_flow_kw: float  # More than can flow anywhere.
 
     def __init__(self, case: Case, valuation: Valuation, *, break_ties: bool) -> None:
         self.horizon, self.valuation, self._case = case.horizon, valuation, case
@@ -43,10 +37,18 @@ class Formulation(Problem):
         self.charge: dict[str, Columns] = {}
         self.curtailed: dict[str, Columns] = {}
         self.unserved: dict[str, Columns] = {}
-        self.surplus: dict[str, Columns] = {}
+        self.surplus: dict[str, list[Columns]] = {}
         self.orders_kw: dict[str, Floats] = {}  # Setpoints that stores should keep to.
+
+        self.switches: dict[str, Switch] = {}
+        self.stocks: list[Stock] = []
+        self.splits: list[Split] = []
+        self.last_resorts: list[Columns] = []  # Above their lower bounds only if nothing else does.
+        self.sources: dict[str, set[int]] = defaultdict(set)  # By node and first column.
+        self._timed: list[tuple[Columns, Indices | None]] = []
         self._surplus_limits: dict[str, Rows] = {}
-        self._splits: list[tuple[Columns, Columns, Floats, Floats]] = []
+        self._leanings: list[tuple[Columns, ArrayLike]] = []
+        self._targets: list[tuple[Columns, ArrayLike, float]] = []
 
     def add_columns(
         self,
@@ -60,8 +62,23 @@ class Formulation(Problem):
             count, lower=lower, upper=upper, integer=integer and not self.fractional
         )
 
-    def per_step(self, *, lower: ArrayLike = 0.0, upper: ArrayLike = np.inf) -> Columns:
-        return self.add_columns(self.horizon.steps, lower=lower, upper=upper)
+    def per_step(
+        self, *, lower: ArrayLike = 0.0, upper: ArrayLike = np.inf, integer: bool = False
+    ) -> Columns:
+        columns = self.add_columns(self.horizon.steps, lower=lower, upper=upper, integer=integer)
+        self._timed.append((columns, None))
+        return columns
+
+    def date(self, columns: Columns, steps: Indices) -> None:
+        """Say which step each of some columns belongs to, if there is not one for every step."""
+        self._timed.append((columns, steps))
+
+    def steps_of(self, count: int) -> Indices:
+        """The step of each of the first columns, or -1 if it has none."""
+        steps = np.full(self.column_count, -1)
+        for columns, own in self._timed:
+            steps[columns] = np.arange(columns.size) if own is None else own
+        return steps[:count]
 
     def per_step_rows(
         self,
@@ -78,18 +95,27 @@ class Formulation(Problem):
         return np.concatenate([present, self.per_step(lower=lower, upper=upper)])
 
     def split(
-        self, net_kw: Columns, most_in_kw: Floats | float, most_out_kw: Floats | float
-    ) -> tuple[Columns, Columns]:
-        """A flow's positive and negative part. `solve_one_way` lets only one of them be used."""
-        limits = [np.broadcast_to(most, net_kw.shape) for most in (most_in_kw, most_out_kw)]
-        in_kw, out_kw = (self.add_columns(net_kw.size, upper=most) for most in limits)
-        self.add_rows(net_kw.size, (net_kw, 1), (in_kw, -1), (out_kw, 1), equals=0.0)
-        self.add_cost(Account.PREFERENCE, out_kw, self.tie_per_kwh * self.horizon.step_h / 10)
-        self._splits.append((in_kw, out_kw, limits[0], limits[1]))
-        return in_kw, out_kw
+        self,
+        net_kw: Columns,
+        most_in_kw: Floats | float,
+        most_out_kw: Floats | float,
+        steps: Indices | None = None,
+    ) -> Split:
+        """A flow's positive and negative part."""
+        flow = Split(*(self.add_columns(net_kw.size, upper=kw) for kw in (most_in_kw, most_out_kw)))
+        self.add_rows(net_kw.size, (net_kw, 1), (flow.in_kw, -1), (flow.out_kw, 1), equals=0.0)
+        self.avoid(flow.out_kw, self.tie_per_kwh * self.horizon.step_h / 10)
+        self.splits.append(flow)
+        self._timed += [(columns, steps) for columns in flow]
+        return flow
 
     def supply(self, node: str, power_kw: Columns, factor: ArrayLike = 1.0) -> None:
         self.add_terms(self.balances[node], power_kw, factor)
+
+    def source(self, node: str, power_kw: Columns, factor: ArrayLike = 1.0) -> None:
+        """Supply that is decided step by step, with no stock behind it."""
+        self.supply(node, power_kw, factor)
+        self.sources[node].add(int(power_kw[0]))
 
     def draw(self, node: str, power_kw: Columns) -> None:
         self.supply(node, power_kw, -1.0)
@@ -112,6 +138,8 @@ class Formulation(Problem):
         money, whole = self.valuation.money.shortfall_per_kwh, self.valuation.shortfall_per_kwh
         self.pay(Account.SHORTFALL, unserved_kw, money)
         self.pay(Account.STEERING, unserved_kw, whole - money)
+        if not self.valuation.may_choose_shortfall:
+            self.last_resorts.append(unserved_kw)
         return unserved_kw
 
     def allow_surplus(self, node: str, heat_kw: Columns) -> None:
@@ -120,9 +148,14 @@ class Formulation(Problem):
         Where no unit can follow a small load, a surplus is the lesser evil beside cold homes.
         """
         if node not in self.surplus:
-            surplus_kw = self.surplus[node] = self.per_step()
-            self.draw(node, surplus_kw)
-            self._surplus_limits[node] = self.per_step_rows((surplus_kw, 1), upper=0.0)
+            surplus_kw = self.per_step()
+            parts = self.surplus[node] = [surplus_kw]
+            if (excused_kw := self.valuation.excused_kw.get(node)) is not None:
+                parts.append(self.per_step(upper=excused_kw))
+            for part_kw in parts:
+                self.source(node, part_kw, -1.0)
+            self._surplus_limits[node] = self.per_step_rows(*((kw, 1) for kw in parts), upper=0.0)
+            self.last_resorts.append(surplus_kw)
             avoidable = any(unit.is_free and unit.available_kw.all() for unit in self._case.units)
             factor = 5.0 if avoidable else 0.05
             self.pay(Account.BREACH, surplus_kw, factor * self.valuation.shortfall_per_kwh)
@@ -130,21 +163,20 @@ class Formulation(Problem):
 
     def settle_at_end(
         self, node: str, stock_kwh: Columns, due_kwh: float, gain: float = 1.0, drain: float = 1.0
-    ) -> None:
+    ) -> EndOfStock:
         """Price the last level against the one due. A kWh at the node is `gain` or `drain`."""
         owed, spare = self.add_columns(1), self.add_columns(1)
         self.add_rows(1, (stock_kwh[-1:], 1), (owed, 1), (spare, -1), equals=due_kwh)
         whole, money = self.valuation.end_values[node], self.valuation.money.end_values[node]
+        whole, money = whole.of_store(gain, drain), money.of_store(gain, drain)
         for account, value, sign in (
             (Account.CARRY_OVER, money, 1),
             (Account.STEERING, whole, 1),
             (Account.STEERING, money, -1),
         ):
-            # At negative prices, losses would make a debt worth more than a surplus.
-            owed_per_kwh = max(value.owed_per_kwh / gain, value.owed_per_kwh)
-            spare_per_kwh = min(value.spare_per_kwh / drain, value.spare_per_kwh)
-            self.add_cost(account, owed, sign * owed_per_kwh)
-            self.add_cost(account, spare, -sign * spare_per_kwh)
+            self.add_cost(account, owed, sign * value.owed_per_kwh)
+            self.add_cost(account, spare, -sign * value.spare_per_kwh)
+        return EndOfStock(due_kwh, owed, spare)
 
     def carry_over(self, node: str, excess_kwh: float) -> None:
         """The same for a last level that is known."""
@@ -167,10 +199,18 @@ class Formulation(Problem):
     def prefer(self, columns: Columns, target: ArrayLike, ties: float) -> None:
         """Among equally cheap plans, take the nearest to a target. `ties` is the weight."""
         if self.tie_per_kwh and not self._case.workload.trial:
-            for side in self._distance(columns, target):
-                self.add_cost(
-                    Account.PREFERENCE, side, ties * self.tie_per_kwh * self.horizon.step_h
-                )
+            self._targets.append((columns, target, ties * self.tie_per_kwh * self.horizon.step_h))
+
+    def avoid(self, columns: Columns, per_unit: ArrayLike) -> None:
+        """Among equally cheap plans, take the one with the least of these."""
+        self._leanings.append((columns, per_unit))
+
+    def break_ties(self) -> None:
+        for columns, target, per_unit in self._targets:
+            self._leanings += [(side, per_unit) for side in self._distance(columns, target)]
+        for columns, cost in self._leanings:
+            self.add_cost(Account.PREFERENCE, columns, cost)
+        self._targets, self._leanings = [], []
 
     def lean_to(self, power_kw: Columns, target_kw: Floats) -> None:
         """A slight preference that leaves the bound valid, as the most it can cost is refunded."""
@@ -180,32 +220,11 @@ class Formulation(Problem):
         furthest_kw = np.abs(np.array(self.bounds(power_kw)) - target_kw).max(axis=0)
         self.add_fixed_cost(Account.PREFERENCE, -float(per_kw @ furthest_kw))
 
-    def solve_one_way(self, limits: Limits) -> Solution:
-        """Solve, with no split flow going both ways at once.
-
-        That pays only where energy is worth less than nothing, so the binaries that forbid it are
-        added just to the steps that turn out to need them.
-        """
-        watch = Stopwatch(limits.seconds)
-        decided = [np.zeros(s[0].size, bool) for s in self._splits]
-        while True:
-            solution, sound = self.solve(replace(limits, seconds=watch.left_s)), True
-            for (in_kw, out_kw, most_in_kw, most_out_kw), done in zip(
-                self._splits, decided, strict=True
-            ):
-                both = (np.minimum(solution[in_kw], solution[out_kw]) > _BOTH_WAYS_KW) & ~done
-                if count := int(both.sum()):
-                    inward, sound = self.add_binaries(count), False
-                    self.add_rows(count, (in_kw[both], 1), (inward, -most_in_kw[both]), upper=0.0)
-                    self.add_rows(
-                        count,
-                        (out_kw[both], 1),
-                        (inward, most_out_kw[both]),
-                        upper=most_out_kw[both],
-                    )
-                    done |= both
-            if sound:
-                return solution
+    @property
+    def turnover(self) -> float:
+        """The load's energy at the typical price: what a cost is large or small beside."""
+        load_kw = sum(map(np.abs, self._case.baselines_kw.values()), self.horizon.constant(1e-3))
+        return self.valuation.typical_per_kwh * float(load_kw @ self.horizon.hours)
 
     def _distance(self, columns: Columns, target: ArrayLike) -> tuple[Columns, Columns]:
         """The bounds add no limit, but let presolve put the two sides in the columns' place."""

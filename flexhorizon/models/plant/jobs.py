@@ -11,7 +11,7 @@ from flexhorizon.models.jobs import Job, Run
 from flexhorizon.models.milp import Limits, NoSolutionError, Solution
 from flexhorizon.models.plan import Account
 from flexhorizon.models.plant.formulation import Formulation
-from flexhorizon.models.plant.grid import Connection
+from flexhorizon.models.plant.parts import Connection
 from flexhorizon.models.scheduling.batches import Batches
 from flexhorizon.models.scheduling.first_fit import earliest_runs, first_fit, highest_kw
 from flexhorizon.models.scheduling.formulation import Choices, add_to, add_workload
@@ -144,6 +144,7 @@ def _charge_for_undone_work(model: Formulation, block: Pausing) -> None:
         model.add_cost(Account.SHORTFALL, block.short_s, BEST_EFFORT * per_s)
     else:
         model.add_cost(Account.BREACH, block.short_s, BROKEN_PROMISE * per_s)
+        model.last_resorts.append(block.short_s)
 
 
 def _weight_kw(job: Job) -> float:

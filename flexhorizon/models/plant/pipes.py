@@ -6,8 +6,8 @@ from flexhorizon.models.assets import Pipe
 from flexhorizon.models.plant.formulation import Formulation
 
 
-def add_pipe(model: Formulation, pipe: Pipe, largest_flow_kw: float) -> None:
-    limit_kw = np.minimum(pipe.limit_kw, largest_flow_kw)
+def add_pipe(model: Formulation, pipe: Pipe) -> None:
+    limit_kw = np.minimum(pipe.limit_kw, model.largest_flow_kw)
     power_kw = model.power[pipe.name] = model.per_step(
         lower=-limit_kw * pipe.reversible, upper=limit_kw
     )

@@ -6,16 +6,16 @@ from flexhorizon.models.assets import Investment, Store
 from flexhorizon.models.milp import Columns
 from flexhorizon.models.plan import Account
 from flexhorizon.models.plant.formulation import Formulation
+from flexhorizon.models.plant.parts import Stock
 
 
 def add_store(model: Formulation, store: Store) -> None:
-    hours = model.horizon.hours
+    hours, first_row = model.horizon.hours, model.row_count
+    retention = store.retention(hours)
     charging_kw = model.per_step(lower=-store.discharge_limit_kw, upper=store.charge_limit_kw)
     highest_kwh = max(store.capacity_kwh, store.level_kwh)
     level_kwh = model.stock(store.level_kwh, lower=0.0, upper=highest_kwh)
-    continuity = model.per_step_rows(
-        (level_kwh[1:], 1), (level_kwh[:-1], -store.retention(hours)), equals=0.0
-    )
+    continuity = model.per_step_rows((level_kwh[1:], 1), (level_kwh[:-1], -retention), equals=0.0)
     gain, drain = store.charge_efficiency, 1 / store.discharge_efficiency
     if gain == drain:
         model.add_terms(continuity, charging_kw, -hours)
@@ -28,8 +28,11 @@ def add_store(model: Formulation, store: Store) -> None:
         model.add_terms(continuity, in_kw, -gain * hours)
         model.add_terms(continuity, out_kw, drain * hours)
     model.draw(store.node, charging_kw)
-    model.settle_at_end(
-        store.node, level_kwh, min(store.level_kwh, store.capacity_kwh), gain, drain
+    due_kwh = min(store.level_kwh, store.capacity_kwh)
+    end = model.settle_at_end(store.node, level_kwh, due_kwh, gain, drain)
+    rows = model.rows_since(first_row)
+    model.stocks.append(
+        Stock(store.node, highest_kwh, charging_kw, level_kwh, retention, gain, drain, end, rows)
     )
     if store.level_kwh > store.capacity_kwh:
         _return_to_capacity(model, store, level_kwh[1:])
@@ -48,6 +51,7 @@ def _return_to_capacity(model: Formulation, store: Store, level_kwh: Columns) ->
     excess_kwh = model.per_step()
     model.per_step_rows((level_kwh, 1), (excess_kwh, -1), upper=store.capacity_kwh)
     model.add_cost(Account.BREACH, excess_kwh, model.valuation.shortfall_per_kwh)
+    model.last_resorts.append(excess_kwh)
 
 
 def _size(model: Formulation, store: Store, investment: Investment, level_kwh: Columns) -> None:

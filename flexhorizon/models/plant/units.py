@@ -6,7 +6,7 @@ from flexhorizon.models.arrays import Flags
 from flexhorizon.models.assets import GRID, Unit
 from flexhorizon.models.operation import leeway
 from flexhorizon.models.plan import Account
-from flexhorizon.models.plant.commitment import add_switching, keep_load_range, keep_ramps
+from flexhorizon.models.plant.commitment import add_commitment, keep_ramps
 from flexhorizon.models.plant.formulation import Formulation
 
 
@@ -15,21 +15,14 @@ def add_unit(model: Formulation, unit: Unit, rank: float, running: Flags | None)
     room = leeway(unit, model.horizon)
     heat_kw = model.per_step(lower=room.lowest_kw * room.must_run, upper=room.highest_kw)
     model.power[unit.name] = heat_kw
-    model.supply(unit.node, heat_kw)
+    model.source(unit.node, heat_kw)
     model.supply(GRID, heat_kw, unit.power_per_heat)
     model.pay(Account.PRODUCTION, heat_kw, unit.cost_per_kwh)
     model.emit(heat_kw, unit.emissions_per_kwh)
-    model.pay(Account.PREFERENCE, heat_kw, rank * model.tie_per_kwh / 2)
-    switching = None
+    model.avoid(heat_kw, rank * model.tie_per_kwh / 2 * model.horizon.hours)
     if unit.commitment:
-        switching = add_switching(model, unit, unit.commitment, room, running)
-        keep_load_range(model, heat_kw, room, switching)
-        model.running[unit.name] = switching.running[1:]
-        if running is None and unit.previous_running is not None:
-            model.suggest(
-                switching.running[1:], unit.previous_running & room.may_run | room.must_run
-            )
-    if np.isfinite(unit.ramp_kw_per_h):
-        keep_ramps(model, unit, heat_kw, room, switching)
+        add_commitment(model, unit, heat_kw, room, running)
+    elif np.isfinite(unit.ramp_kw_per_h):
+        keep_ramps(model, unit, heat_kw, room, None)
     if not unit.is_free:
         model.allow_surplus(unit.node, heat_kw)

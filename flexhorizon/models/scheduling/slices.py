@@ -43,7 +43,7 @@ class Slices:
         with suppress(NoSolutionError):
             solution = program.solve(Limits(seconds, gap), held=program.holding(schedule, held))
             self._exchange.offer(program.read(solution.values))
-            self._load, is_optimal = solution[program.load], solution.status == "optimal"
+            self._load, is_optimal = solution[program.load], solution.finished
         self._size = min(max(self._size * (1.15 if is_optimal else 0.7), 4.0), self._names.size)
 
     def _centre(self) -> int:

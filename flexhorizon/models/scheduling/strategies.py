@@ -6,8 +6,7 @@ The compiled searches are imported late: a first schedule should not wait for th
 
 import math
 
-from flexhorizon.models.arrays import Floats
-from flexhorizon.models.milp import InfeasibleError, Limits, NoSolutionError
+from flexhorizon.models.milp import InfeasibleError, Limits, NoSolutionError, Watcher
 from flexhorizon.models.scheduling.bounds import priced_peak_bounds
 from flexhorizon.models.scheduling.exchange import Exchange
 from flexhorizon.models.scheduling.extremes import seeks_highest_load
@@ -68,8 +67,9 @@ def _solve(problem: JobProblem, choices: Choices, exchange: Exchange, seconds: f
     program = Program(problem, choices)
     if best := exchange.best:
         program.start_from(best[0])
+    watcher = Watcher(lambda values: exchange.offer(program.read(values)), exchange.prove)
     try:
-        solution = program.solve(Limits(seconds, GAP), watcher=_Relay(program, exchange))
+        solution = program.solve(Limits(seconds, GAP), watcher=watcher)
     except InfeasibleError:
         exchange.prove(math.inf)
     except NoSolutionError:
@@ -83,15 +83,3 @@ def _is_plain_peak(problem: JobProblem) -> bool:
     jobs = problem.workload.jobs
     plain = bool(jobs) and all(job.runs_once for job in jobs) and not problem.stores
     return plain and seeks_highest_load(problem)
-
-
-class _Relay:
-    def __init__(self, program: Program, exchange: Exchange) -> None:
-        self._program, self._exchange = program, exchange
-
-    def found(self, values: Floats) -> None:
-        self._exchange.offer(self._program.read(values))
-
-    def bounded(self, bound: float) -> None:
-        if math.isfinite(bound):
-            self._exchange.prove(bound)

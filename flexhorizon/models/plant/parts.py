@@ -1,0 +1,76 @@
+"""Which columns and rows belong to the parts of a formulation that a search treats specially."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from flexhorizon.models.arrays import Flags, Floats, Indices
+from flexhorizon.models.milp import Columns, Rows
+
+
+@dataclass(frozen=True)
+class Switch:
+    """A unit that is free to switch on and off."""
+
+    node: str
+    heat_kw: Columns
+    lowest_kw: Floats  # While running.
+    first_kw: Floats  # The most in the first step of a run, and in its last.
+    last_kw: Floats
+    running: Columns
+    changes: tuple[Columns, Columns] | None  # Stops and starts; None if they are of no account.
+    free_at: Indices  # After a stop (row 0) or a start in each step, when it may switch again.
+    before: bool | None  # Whether it runs before the first step, if that is known.
+    previous: Flags | None  # In the previous plan.
+    rows: Rows
+
+    def held(self, running: Flags) -> list[tuple[Columns, Flags]]:
+        """The values that a course of states gives the unit's switching columns."""
+        if not self.changes:
+            return [(self.running, running)]
+        was = np.concatenate([running[:1] if self.before is None else [self.before], running[:-1]])
+        stops, starts = self.changes
+        return [(self.running, running), (stops, was & ~running), (starts, running & ~was)]
+
+
+class EndOfStock(NamedTuple):
+    due_kwh: float
+    owed_kwh: Columns
+    spare_kwh: Columns
+
+
+@dataclass(frozen=True)
+class Stock:
+    """A store. A kWh in raises its level by `gain`, and a kWh out lowers it by `drain`."""
+
+    node: str
+    capacity_kwh: float
+    charging_kw: Columns
+    level_kwh: Columns  # At every edge of the horizon.
+    retention: Floats
+    gain: float
+    drain: float
+    end: EndOfStock
+    rows: Rows
+
+
+@dataclass(frozen=True)
+class Connection:
+    """The exchange with the grid. Jobs add their peaks to the rows of a limit, if there is one."""
+
+    import_kw: Columns
+    overload_kw: Columns
+    directions: tuple[Columns, Columns] | None  # Bought and sold, if their prices differ.
+    limits_kw: tuple[float, float]  # Of export and import.
+    import_limit: Rows | None
+    export_limit: Rows | None
+    is_by_step: bool  # Whether each step is settled alone, and no job runs across steps.
+    rows: Rows
+
+
+class Split(NamedTuple):
+    """The two directions of a flow, of which only one may be used in a step."""
+
+    in_kw: Columns
+    out_kw: Columns

@@ -1,0 +1,57 @@
+"""Solving a plant's formulation.
+
+HiGHS solves it directly if no unit has to be switched. Otherwise `commitment` leads the search.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from flexhorizon.models.milp import (
+    Limits,
+    Matrix,
+    OutOfTimeError,
+    Solution,
+    solve_by_interior_point,
+    solve_reduced,
+)
+from flexhorizon.models.plant.formulation import Formulation
+from flexhorizon.models.plant.search.one_way import solve_one_way
+from flexhorizon.models.timing import Stopwatch
+
+MANY_CATEGORIES = 64
+
+
+def optimise(
+    model: Formulation,
+    limits: Limits,
+    *,
+    bounded: bool,
+    on_first: Callable[[Solution], None] | None = None,
+) -> Solution:
+    """The best solution within the limits. Only if `bounded` is its bound free of preferences."""
+    if model.switches:  # Imported late, as its kernels need the compiler.
+        from flexhorizon.models.plant.search.commitment import CommitmentSearch
+
+        return CommitmentSearch(model, limits, on_first).run()
+    watch, splits = Stopwatch(limits.seconds), () if model.fractional else model.splits
+    solve: Callable[[Matrix, Limits], Solution] = partial(solve_reduced, start=model.start)
+    if len(model.charge) >= MANY_CATEGORIES and not model.start:
+        solve = solve_by_interior_point
+    least = solve_one_way(model.matrix(), splits, limits, solve) if bounded else None
+    if least and not model.tie_per_kwh:
+        return least
+    count = model.column_count
+    model.break_ties()
+    matrix = model.matrix()
+    try:
+        best = solve_one_way(matrix, splits, replace(limits, seconds=watch.left_s), solve)
+    except OutOfTimeError:
+        if not least:
+            raise
+        return replace(
+            least, values=np.append(least.values[:count], np.zeros(matrix.cost.size - count))
+        )
+    return replace(best, bound=least.bound) if least else best
