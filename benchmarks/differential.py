@@ -2,8 +2,8 @@
 
     python -m benchmarks.differential plan|schedule|command [COUNT [FIRST_SEED]]
 
-`schedule` takes that command's two strategies in turn, in this process. `command` starts the command
-itself for each problem.
+`schedule` takes that command's two strategies in turn, in this process. `command` starts the
+command itself for each problem.
 """
 
 import json

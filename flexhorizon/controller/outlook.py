@@ -20,7 +20,8 @@ class LiveOutlook:
         self.known_baselines = {name: self._unshifted(memory, name, now) for name in site.loads}
         self.forecasts: dict[str, Forecast] = {}  # Of each load that was asked for.
         self._circumstances = circumstances_of(site, self.known)
-        self._solar = {use.feed for place, use in site.feed_uses() if place[-1] == "available"}
+        self.feed_uses = list(site.feed_uses())
+        self._solar = {use.feed for place, use in self.feed_uses if place[-1] == "available"}
 
     def feed(self, name: str, edges: Floats, default: float | None = None) -> Floats:
         known = self.known[name]

@@ -136,7 +136,7 @@ def _waiting_assets(site: Site, outlook: LiveOutlook) -> set[str]:
     A plant told to serve an unknown load would be told to stop, so the whole heat side waits.
     """
     blind = {name for name in site.loads if not outlook.known_baselines[name].span}
-    for place, use in site.feed_uses():
+    for place, use in outlook.feed_uses:
         if place[-1] == "max_load" and not outlook.known[use.feed].span:
             blind.add(str(place[1]))
     if any(site.loads[name].node != GRID for name in blind):
@@ -147,7 +147,7 @@ def _waiting_assets(site: Site, outlook: LiveOutlook) -> set[str]:
 def _feed_reasons(memory: Memory, outlook: LiveOutlook, now: float) -> list[Reason]:
     site, reasons = memory.site, []
     # A feed of outages is silent as long as all is well.
-    expected = (use.feed for place, use in site.feed_uses() if place[-1] != "availability")
+    expected = (use.feed for place, use in outlook.feed_uses if place[-1] != "availability")
     for name in dict.fromkeys(expected):
         feed = memory.feeds[name]
         if not outlook.known[name].span and not feed.fault(now):

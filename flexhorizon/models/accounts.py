@@ -26,7 +26,7 @@ def costs_of(
 
 
 def crude_bound(case: Case, valuation: Valuation) -> float:
-    """No plan costs less, as here each asset does whatever pays best and no load has to be served."""
+    """No plan costs less: here each asset does what pays best, and no load has to be served."""
     hours, prices = case.horizon.hours, np.array(grid_prices_per_kwh(for_least_cost(case)))
 
     def on_grid(*powers_kw: Floats | float) -> float:
@@ -44,8 +44,9 @@ def crude_bound(case: Case, valuation: Valuation) -> float:
         out_kw = np.minimum(store.discharge_limit_kw, most_kwh / hours)
         bound += on_grid(in_kw, -out_kw) * (store.node == GRID)
     for demand in case.demands:
-        stocks.append((demand.node, demand.response.capacity_kwh if demand.response else 0.0))
-        extremes_kw = (demand.baseline_kw + side * stocks[-1][1] / hours for side in (-1, 1))
+        swing_kwh = demand.response.capacity_kwh if demand.response else 0.0
+        stocks += [(demand.node, swing_kwh)] * bool(demand.response)
+        extremes_kw = (demand.baseline_kw + side * swing_kwh / hours for side in (-1, 1))
         bound += on_grid(*extremes_kw) * (demand.node == GRID)
     for category in case.categories:
         due_kwh = float(category.scheduled_kw.integrals(category.scheduled_kw.edges).sum())
@@ -60,7 +61,7 @@ def crude_bound(case: Case, valuation: Valuation) -> float:
 
 def _entries(
     case: Case, money: Valuation, plan: Dispatch, signals: Mapping[str, Signal]
-) -> Iterator[tuple[Account, float]]:
+) -> Iterator[tuple[Account, Floats | float]]:
     hours, grid, ends = case.horizon.hours, case.grid, money.end_values
     for unit in case.units:
         yield Account.PRODUCTION, unit.cost_per_kwh * plan.power_kw[unit.name] @ hours

@@ -10,6 +10,9 @@ Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.int64]
 Flags: TypeAlias = NDArray[np.bool_]
 
+# For a count to start from. numba would compile every kernel that gets it once more for a plain 0.
+ZERO = cast(int, np.int64(0))
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 

@@ -117,7 +117,7 @@ class Store:
         return np.asarray((1 - self.loss_per_h) ** hours)
 
     def power_range_kw(self, level_kwh: float, hours: float) -> tuple[float, float]:
-        """What it can give (below zero) and take for so long, from a level that has had its loss."""
+        """What it can give (below zero) and take for so long, from a level after its loss."""
         room_kwh = max(self.capacity_kwh - level_kwh, 0.0)
         return (
             -min(self.discharge_limit_kw, level_kwh / hours * self.discharge_efficiency),

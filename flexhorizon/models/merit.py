@@ -102,7 +102,8 @@ def _offers(
     factors = np.reshape([unit.power_per_heat for unit in case.units], lowest_kw.shape)
     sizes_kw, steps = np.maximum(highest_kw - lowest_kw, 0.0), np.arange(case.horizon.steps)
     made_kw = (factors * lowest_kw).sum(axis=0)
-    for cheapest in np.argsort(costs, axis=0, kind="stable"):
+    is_limited = min(import_room_kw.min(), export_room_kw.min()) < _ENDLESS_KW / 2
+    for cheapest in np.argsort(costs, axis=0, kind="stable") if is_limited else ():
         factor, size_kw = factors[cheapest, steps], sizes_kw[cheapest, steps]
         room_kw = np.where(factor > 0, export_room_kw - made_kw, import_room_kw + made_kw).clip(0)
         binding = np.abs(factor) * size_kw > room_kw

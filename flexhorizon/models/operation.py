@@ -26,7 +26,7 @@ def leeway(unit: Unit, horizon: Horizon) -> Leeway:
     rules, starts = unit.commitment or Commitment(), horizon.edges[:-1]
     lowest_kw, highest_kw = horizon.constant(rules.min_kw), unit.available_kw.copy()
     may_run = (highest_kw > 0) & (highest_kw >= rules.min_kw)
-    must_run, held = np.zeros_like(may_run), np.zeros_like(may_run)
+    must_run, held = np.zeros((2, horizon.steps), bool)
     if hold := unit.hold:
         held = starts < hold.until
         if hold.running:
@@ -45,7 +45,7 @@ def leeway(unit: Unit, horizon: Horizon) -> Leeway:
         must_run = must_run | (owed & np.logical_and.accumulate(may_run))
     elif state:
         may_run = may_run & (starts >= state.since + rules.min_down_s)
-    before_kw = np.append(state.output_kw if state else np.inf, highest_kw[:-1])
+    before_kw = np.concatenate(([state.output_kw if state else np.inf], highest_kw[:-1]))
     waived = held | (highest_kw < before_kw)
     waived[0] |= not state
     return Leeway(must_run, may_run, lowest_kw, highest_kw * may_run, waived, state)

@@ -161,7 +161,8 @@ class _Planner:
         gap = relative_gap(best.score, ideal.bound)
         unserved, needed = best.shortfall_cost, ideal.shortfall_cost
         proved = ideal.finished and unserved <= needed * 1.001 + 1e-9
-        optimal = ideal.finished and gap <= max(self.limits.gap, WORTHWHILE_GAIN)
+        least_violation = ideal.finished or not self._violation(best)
+        optimal = least_violation and gap <= max(self.limits.gap, WORTHWHILE_GAIN)
         return Plan(
             best,
             signals,

@@ -125,7 +125,9 @@ def calendar_features(edges: Floats, circumstances: Circumstances) -> Floats:
     local = local_seconds(circumstances.zone, (edges[:-1] + edges[1:]) / 2)
     days, day = (local // DAY_S).astype(int), weekdays(local)
     holidays = [one for one in range(days[0], days[-1] + 1) if one in circumstances.holidays]
-    sunday = (day == 6) | np.isin(days, holidays)
+    sunday = day == 6
+    for holiday in holidays:
+        sunday |= days == holiday
     free, waves = (sunday | (day == 5)).astype(float), _waves(local, 8)
     return np.column_stack(
         [np.full(day.size, 30.0), waves, free, free[:, None] * waves[:, :8], 0.5 * sunday]
@@ -191,8 +193,9 @@ def _whole_steps(start: float, end: float, step_s: int) -> Floats:
 
 def _waves(local: Floats, count: int) -> Floats:
     """The first harmonics of the day, as cosine and sine in turn."""
-    turn = np.exp(2j * np.pi * (local % DAY_S) / DAY_S)
-    return np.cumprod(np.repeat(turn[:, None], count, axis=1), axis=1).view(np.float64)
+    times, which = np.unique(local % DAY_S, return_inverse=True)
+    turn = np.exp(2j * np.pi * times / DAY_S)
+    return np.cumprod(np.repeat(turn[:, None], count, axis=1), axis=1).view(np.float64)[which]
 
 
 def _recency(instants: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """Values over time, at any resolution and with gaps."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -8,6 +9,8 @@ from numpy.typing import ArrayLike
 
 from flexhorizon.models.arrays import Floats, ratio
 from flexhorizon.models.horizon import HOUR_S
+
+_GAP = np.array([np.nan])
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +46,8 @@ class Series:
     @property
     def span(self) -> tuple[float, float] | None:
         """From the start of the first value to the end of the last; None without any."""
+        if self.values.size and not math.isnan(self.values[0] + self.values[-1]):
+            return float(self.edges[0]), float(self.edges[-1])
         known = np.flatnonzero(~np.isnan(self.values))
         if not known.size:
             return None
@@ -54,8 +59,7 @@ class Series:
         return float(np.diff(self.edges)[~np.isnan(self.values)].sum())
 
     def at(self, instants: ArrayLike) -> Floats:
-        padded = np.concatenate([[np.nan], self.values, [np.nan]])
-        return np.asarray(padded[np.searchsorted(self.edges, np.asarray(instants), side="right")])
+        return np.asarray(self._padded[self.edges.searchsorted(np.asarray(instants), "right")])
 
     def means(self, edges: Floats) -> Floats:
         """The mean by time between neighbouring edges, over the known part; NaN if none is."""
@@ -73,13 +77,18 @@ class Series:
         start, end = max(start, self.edges[0]), min(end, self.edges[-1])
         if end <= start:
             return Series()
-        edges = np.concatenate([[start], self._edges_inside(start, end), [end]])
-        return Series(edges, self.at(edges[:-1]))
+        first, last = self.edges.searchsorted(start, "right") - 1, self.edges.searchsorted(end)
+        edges = self.edges[first : last + 1].astype(float)
+        edges[0], edges[-1] = start, end
+        return Series(edges, self.values[first:last].astype(float))
 
     def updated(self, newer: "Series") -> "Series":
         """This series, overwritten wherever the newer one has a value."""
         if not (self.values.size and newer.values.size):
             return self if self.values.size else newer
+        if self.edges[-1] == newer.edges[0]:
+            edges = np.concatenate((self.edges, newer.edges[1:]))
+            return Series(edges, np.concatenate((self.values, newer.values)))
         edges = np.union1d(self.edges, newer.edges)
         fresh = newer.at(edges[:-1])
         return Series(edges, np.where(np.isnan(fresh), self.at(edges[:-1]), fresh))
@@ -87,15 +96,23 @@ class Series:
     def scaled(self, factor: float) -> "Series":
         return Series(self.edges, self.values * factor)
 
+    @property
+    def _padded(self) -> Floats:
+        return np.concatenate((_GAP, self.values, _GAP))
+
     def _edges_inside(self, start: float, end: float) -> Floats:
-        return self.edges[
-            np.searchsorted(self.edges, start, side="right") : np.searchsorted(self.edges, end)
-        ]
+        return self.edges[self.edges.searchsorted(start, "right") : self.edges.searchsorted(end)]
 
     def _sums(self, edges: Floats) -> tuple[Floats, Floats]:
         """Value times seconds, and the seconds known, between neighbouring edges."""
         if edges.size < 2:
             return np.zeros(0), np.zeros(0)
+        places = self.edges.searchsorted(edges[:-1], "right")
+        if (places >= self.edges.searchsorted(edges[1:])).all():  # No value changes within a step.
+            values = self._padded[places]
+            known = ~np.isnan(values)
+            seconds = (edges[1:] - edges[:-1]) * known
+            return np.where(known, values, 0.0) * seconds, seconds
         cuts = np.union1d(edges, self._edges_inside(edges[0], edges[-1]))
         values = self.at(cuts[:-1])
         known = ~np.isnan(values)

@@ -32,7 +32,7 @@ class Valuation:
 
     typical_per_kwh: float
     shortfall_per_kwh: float
-    end_values: dict[str, EndValue]  # By node.
+    end_values: dict[str, EndValue]  # By node, of those where energy can be held.
     in_money: "Valuation | None" = None
     may_choose_shortfall: bool = False  # At its price. Otherwise load is served whatever it costs.
     # What breaks no rule: so much surplus at a heat node, and so much overload at the grid's.
@@ -78,12 +78,16 @@ def valuation_of(case: Case) -> Valuation:
         # cheap one. The gap between the two keeps the end from pulling the plan either way.
         curve = merit_order(case, node, shortfall, Surroundings(case.baselines_kw))
         marginal = curve.marginal_per_kwh(case.horizon.constant(1e-3))
-        cheap, dear = np.percentile(np.clip(marginal, offers.min(initial=0.0), highest), [25, 75])
+        ranked = np.sort(marginal.clip(offers.min(initial=0.0), highest))
+        ranks = np.arange(ranked.size)
+        cheap, dear = np.interp((0.25 * ranks[-1], 0.75 * ranks[-1]), ranks, ranked)
         # A debt may have to be repaid within about a day, on top of the peak.
         owed = float(dear + END_MARGIN * typical) + peaking * case.horizon.step_h / 24
         return EndValue(owed, float(cheap - END_MARGIN * typical))
 
-    ends = {node: end_value(node, electricity if node == GRID else heat) for node in case.nodes}
+    kinds = case.stores, case.categories, [one for one in case.demands if one.response]
+    nodes = dict.fromkeys(stock.node for kind in kinds for stock in kind)
+    ends = {node: end_value(node, electricity if node == GRID else heat) for node in nodes}
     in_money = valuation_of(for_least_cost(case)) if is_steered(case) else None
     return Valuation(typical, shortfall, ends, in_money, may_choose_shortfall=bool(stated))
 

@@ -21,25 +21,26 @@ from flexhorizon.adapters.simulation.world import World
 from flexhorizon.adapters.workers.planners import InlinePlanner
 from flexhorizon.controller.cycle import Controller
 from flexhorizon.controller.foresight import Foresight
-from tests.support.outside import HEAT, PRICES, PUMPS, run_tool, shared
+from tests.support.outside import BILLUND, HEAT, PRICES, PUMPS, run_tool, shared
 from tests.support.sites import DAY, with_feed
 
 START = datetime.fromisoformat("2020-11-23T00:00:00Z").timestamp()
 
 
-async def replay(site, files, port, *, days=7, obedient=False):
-    """The world after a week of history and some days of control, and each step's payloads."""
+async def replay(site, files, port, *, start=START, days=7, obedient=False):
+    """The world after a week of history and some days of control, and each step's news."""
     series = {
         feed: read_series(shared(name), column, site.zone) for feed, (name, column) in files.items()
     }
     foresight = Foresight(site, series)
-    world = World(site, foresight.case(START - 7 * DAY, START + days * DAY), obedient=obedient)
+    world = World(site, foresight.case(start - 7 * DAY, start + days * DAY), obedient=obedient)
     announced = {n: one for n, one in foresight.series.items() if site.feeds[n].kind.looks_ahead}
-    clock = VirtualClock(START)
+    clock = VirtualClock(start)
     controller = Controller(site, clock, InlinePlanner())
     service = Service(controller, Address("127.0.0.1", port), Metrics().observe_cycle)
     link, town = asyncio.create_task(service.run()), Replay(world, announced, service, clock)
-    heard = [dict(town.heard) async for _ in town.steps(first=7 * DAY // site.step_s)]
+    steps = town.steps(first=7 * DAY // site.step_s)
+    heard = [{**town.heard, "status": controller.status} async for _ in steps]
     link.cancel()
     await asyncio.wait([link])
     assert service.inbox.refused.total() == 0
@@ -65,6 +66,29 @@ async def test_a_town_that_answers_the_signals_costs_less_than_its_baseline(mosq
     charge_kwh, served_kwh = world.charge_kwh["town"], world.truth.baselines_kw["town"][168:].sum()
     spent = tally.cost + charge_kwh * tally.baseline_cost / served_kwh
     assert spent + 0.06 * max(-charge_kwh, 0) == pytest.approx(realised, abs=2)
+
+
+async def test_billund_keeps_its_town_warm_within_every_limit_of_its_plant(mosquitto):
+    site, start = load_site(shared("sites/billund.yaml")), datetime.fromisoformat("2025-11-17T00Z")
+    world, heard = await replay(site, BILLUND, mosquitto.port, start=start.timestamp())
+    assert [step["status"].reasons for step in heard] == [()] * 168
+    mw = {
+        name: np.array([step[f"flexhorizon/billund/setpoint/{name}"]["power_kw"] for step in heard])
+        / 1000
+        for name in (*site.units, "tank")
+    }
+    for name, least_mw, most_mw, up_h in (("chips", 2.5, 7, 168), ("straw", 4, 12, 4)):
+        running = mw[name] > 0
+        assert np.all((least_mw <= mw[name][running]) & (mw[name][running] <= most_mw))
+        switches = np.flatnonzero(np.diff(running)) + 1
+        assert np.all(np.diff(switches) >= np.where(running[switches[:-1]], up_h, 6))
+    level_mwh = 366
+    for charging_mw in mw["tank"]:
+        level_mwh = level_mwh * 0.9995 + charging_mw
+        assert -0.01 <= level_mwh <= 732.01
+    supplied_mw = sum(mw[name] for name in site.units) - mw["tank"]
+    load_mw = world.load_kw["town"][168:] / 1000
+    assert np.abs(supplied_mw - load_mw).mean() < 0.05 * load_mw.mean()  # The forecast's error.
 
 
 def assert_inside_its_envelope(world):

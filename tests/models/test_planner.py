@@ -4,26 +4,9 @@ import numpy as np
 import pytest
 
 from flexhorizon.models.case import GRID, Demand, Store
-from flexhorizon.models.horizon import Horizon
 from flexhorizon.models.planner import make_plan
 from flexhorizon.models.verification import FaultyPlanError, verify
-from tests.support.cases import BUILDINGS, HOUR, case, category, ejby, unit
-
-
-def random_site(seed, steps=24):
-    random = np.random.default_rng(seed)
-    problem = ejby(
-        random.uniform(500, 5000, steps),
-        random.normal(40, 30, steps),
-        replace(BUILDINGS, capacity_h=random.uniform(0.2, 4)),
-        units=(unit("pump", steps, 1000, 1, -0.3),),
-        stores=(Store("tank", 8000, random.uniform(0, 8000), 0.002, 3000, 3000),),
-        categories=(category(random.uniform(0, 300, steps), random.uniform(0, 5), 500),),
-        import_limit_kw=700,
-        export_limit_kw=random.uniform(1000, 4000),
-        rolling=bool(seed % 2),
-    )
-    return replace(problem, horizon=Horizon(int(random.integers(HOUR)), HOUR, steps))
+from tests.support.cases import BUILDINGS, case, category, ejby, random_site
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -1,8 +1,10 @@
 """Small cases, written in the units that people think in."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from flexhorizon.models.case import Case, Category, Demand, Grid, Unit
+from flexhorizon.models.case import Case, Category, Demand, Grid, Store, Unit
 from flexhorizon.models.horizon import Horizon
 from flexhorizon.models.response import Response
 from flexhorizon.models.series import Series
@@ -35,3 +37,19 @@ def ejby(demand_kw, price_per_mwh, response=None, state=0.5, firm=(), **parts):
 def category(load_kw, window_h, max_load_kw, name="pumps", **settings):
     limit_kw = np.full(len(load_kw), max_load_kw, dtype=float)
     return Category(name, hourly(load_kw), limit_kw, window_h, **settings)
+
+
+def random_site(seed, steps=24):
+    random = np.random.default_rng(seed)
+    problem = ejby(
+        random.uniform(500, 5000, steps),
+        random.normal(40, 30, steps),
+        replace(BUILDINGS, capacity_h=random.uniform(0.2, 4)),
+        units=(unit("pump", steps, 1000, 1, -0.3),),
+        stores=(Store("tank", 8000, random.uniform(0, 8000), 0.002, 3000, 3000),),
+        categories=(category(random.uniform(0, 300, steps), random.uniform(0, 5), 500),),
+        import_limit_kw=700,
+        export_limit_kw=random.uniform(1000, 4000),
+        rolling=bool(seed % 2),
+    )
+    return replace(problem, horizon=Horizon(int(random.integers(HOUR)), HOUR, steps))

@@ -116,7 +116,7 @@ def searched(document, seconds=60.0):
 
 
 class _Exchange:
-    """Like that of the command, it believes any bound and stops listening once the gap is closed."""
+    """Like the command's, it believes any bound, and stops listening once the gap is closed."""
 
     def __init__(self, problem):
         self._problem, self.best, self.bound = problem, None, crude_bound(problem)

@@ -13,6 +13,12 @@ SHARED = Path(os.environ.get("FLEXHORIZON_SHARED", ROOT.parent / "shared"))
 PRICES = "data/prices_dk1_2020-08_2021-07.csv"
 HEAT = "data/heat_flensburg_2020-08_2021-07.csv"
 PUMPS = "data/heat_pumps_wpuq_hourly_2020.csv"
+BILLUND = {  # Each feed's file and column.
+    "spot": ("data/prices_dk1_2025.csv", "price_eur_mwh"),
+    "heat": ("data/heat_billund_2025.csv", "heat_mw"),
+    "cop": ("data/heat_billund_2025.csv", "cop"),
+    "outside": ("data/heat_billund_2025.csv", "temp_c"),
+}
 
 
 def lacking(what):

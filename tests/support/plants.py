@@ -1,4 +1,4 @@
-"""Seeded plants of many kinds, with generated loads and prices. Units are MW, MWh, hours and EUR."""
+"""Seeded plants of many kinds, with generated loads and prices, in MW, MWh, hours and EUR."""
 
 import math
 from dataclasses import dataclass, field
@@ -127,7 +127,7 @@ def varied_plant(seed, steps=None, *, extras=True):
         lambda: (between(1, 20), -between(1, 1.06)),
     ]
     shares = random.uniform(0.3, 1, random.integers(2, 7))
-    capacity = load.max() * (between(0.98, 1.15) if sometimes(0.25) else between(1.3, 2.5))
+    capacity = load.max() * (between(0.85, 1.15) if sometimes(0.25) else between(1.3, 2.5))
     all_have_minimums, units = sometimes(0.5), []
     for i, share in enumerate(shares / shares.sum()):
         kind = kinds[2 if i == 0 else random.integers(len(kinds))]

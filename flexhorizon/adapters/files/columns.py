@@ -147,10 +147,10 @@ def read_values(table: Table, column: int, decimal: Decimal | None) -> Values:
 
 def _check_unsplit(table: Table, row: Line, column: int, named: int) -> None:
     """Decimal commas between separating commas leave digits beyond `named`, the last heading."""
-    if table.separator == "," and table.headings[column].parts:
-        if row.cell(named + 1).isdigit() and row.cell(named).lstrip("-").isdigit():
-            cause = "has more cells than headings; with decimal commas, separate by semicolons"
-            raise table.fault(row, cause)
+    at_risk = table.separator == "," and table.headings[column].parts
+    if at_risk and row.cell(named + 1).isdigit() and row.cell(named).lstrip("-").isdigit():
+        cause = "has more cells than headings; with decimal commas, separate by semicolons"
+        raise table.fault(row, cause)
 
 
 def _decimal_of(table: Table, column: int) -> Decimal:

@@ -46,8 +46,9 @@ class SimulatedStores:
         self, store: Store, t: int, loads_kw: Mapping[str, Floats], running: Mapping[str, Flags]
     ) -> tuple[float, float]:
         """The least and the most heat that the running units leave over at a store's node."""
-        loads = (*self._truth.demands, *self._truth.categories)
-        least_kw = most_kw = -sum(loads_kw[one.name][t] for one in loads if one.node == store.node)
+        kinds = self._truth.demands, self._truth.categories
+        loads = (one.name for kind in kinds for one in kind if one.node == store.node)
+        least_kw = most_kw = -sum(loads_kw[name][t] for name in loads)
         for unit in self._truth.units:
             if unit.node == store.node and (not unit.commitment or running[unit.name][t]):
                 room = self._rooms[unit.name]

@@ -228,12 +228,14 @@ class Site(Connections):
 
 
 def _feed_uses(place: Place, block: Block) -> Iterator[tuple[Place, FromFeed]]:
-    for attribute, field in type(block).model_fields.items():
-        key, value = (*place, field.alias or attribute), getattr(block, attribute)
-        if isinstance(value, FromFeed):
-            yield key, value
-        elif attribute in ("meter", "baseline") and value is not None:
-            yield key, FromFeed(value, q.ENERGY if isinstance(block, StoreSpec) else q.POWER)
+    for attribute, value in vars(block).items():
+        if type(value) is FromFeed:
+            yield (*place, type(block).model_fields[attribute].alias or attribute), value
+        elif value is not None and attribute in ("meter", "baseline"):
+            yield (
+                (*place, attribute),
+                FromFeed(value, q.ENERGY if isinstance(block, StoreSpec) else q.POWER),
+            )
 
 
 def _currencies(node: Any) -> Iterator[str]:

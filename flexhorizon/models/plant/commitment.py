@@ -31,17 +31,18 @@ def add_commitment(
     model.running[unit.name] = running
     keep_load_range(model, heat_kw, room, running)
     free_at = _free_at(model.horizon, rules)
-    lasting = (free_at > np.arange(1, running.size + 1)).any(axis=1)
+    stays_off, stays_on = (np.any(row > np.arange(1, running.size + 1)) for row in free_at)
     ramps, switching = np.isfinite(unit.ramp_kw_per_h), None
-    if rules.start_cost or lasting.any() or ramps:
+    if rules.start_cost or stays_off or stays_on or ramps:
         switching = add_switching(model, unit, rules, room, running)
         # Rajan and Takriti's rows, which are the convex hull of the minimum times.
-        if lasting[1] or ramps:
+        if stays_on or ramps:
             rows = model.per_step_rows((running, -1), upper=0.0)
             _keep_after_switch(model, rows, switching.starts, free_at[1])
-        if lasting[0] or ramps:
+        if stays_off or ramps:
             rows = model.per_step_rows((running, 1), upper=1.0)
             _keep_after_switch(model, rows, switching.stops, free_at[0])
+    first_ramp_row = model.row_count
     if ramps:
         keep_ramps(model, unit, heat_kw, room, switching)
     if fixed is None:
@@ -56,6 +57,7 @@ def add_commitment(
             room.state.running if room.state else None,
             unit.previous_running,
             model.rows_since(first_row),
+            model.rows_since(first_ramp_row),
         )
 
 
@@ -107,7 +109,8 @@ def keep_ramps(
 def _rises_freely(room: Leeway) -> Flags:
     """Only a hold or an unknown past lets a unit rise faster than its ramp."""
     held = room.must_run & (room.lowest_kw >= room.highest_kw)
-    return held | (room.ramp_waived & (np.arange(held.size) == 0))
+    held[0] |= room.ramp_waived[0]
+    return held
 
 
 def _caps_kw(unit: Unit, room: Leeway, horizon: Horizon) -> tuple[Floats, Floats]:
@@ -115,20 +118,18 @@ def _caps_kw(unit: Unit, room: Leeway, horizon: Horizon) -> tuple[Floats, Floats
     if np.isinf(unit.ramp_kw_per_h) or not unit.commitment:
         return room.highest_kw, room.highest_kw
     cap_kw = max(unit.ramp_kw_per_h * horizon.step_h, unit.commitment.min_kw)
-    capped_kw, falls_freely = (
-        room.highest_kw.clip(max=cap_kw),
-        np.append(room.ramp_waived[1:], True),
-    )
-    return (
-        np.where(_rises_freely(room) | (np.arange(horizon.steps) == 0), room.highest_kw, capped_kw),
-        np.where(falls_freely, room.highest_kw, capped_kw),
-    )
+    first_kw = horizon.constant(cap_kw)
+    first_kw[0] += room.state.output_kw if room.state else 0.0
+    first_kw[_rises_freely(room)] = np.inf
+    last_kw = np.where(np.append(room.ramp_waived[1:], True), np.inf, cap_kw)
+    return np.minimum(first_kw, room.highest_kw), np.minimum(last_kw, room.highest_kw)
 
 
 def _free_at(horizon: Horizon, rules: Commitment) -> Indices:
     """After a stop (row 0) or a start in each step, the first step that may switch again."""
     starts, least_s = horizon.edges[:-1], np.array([[rules.min_down_s], [rules.min_up_s]])
-    return np.maximum(starts.searchsorted(starts + least_s - 1e-6), np.arange(1, starts.size + 1))
+    free_at: Indices = starts.searchsorted(starts + least_s - 1e-6)
+    return free_at.clip(np.arange(1, starts.size + 1))
 
 
 def _keep_after_switch(model: Formulation, rows: Rows, switches: Columns, free_at: Indices) -> None:

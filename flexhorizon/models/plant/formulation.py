@@ -24,7 +24,7 @@ class Formulation(Problem):
     largest_flow_kw: float  # More than can flow anywhere.
 
     def __init__(self, case: Case, valuation: Valuation, *, break_ties: bool) -> None:
-        self.horizon, self.valuation, self._case = case.horizon, valuation, case
+        self.horizon, self.valuation, self.case = case.horizon, valuation, case
         # A tie is worth 1e-4 of the typical price, so this leaves it far above HiGHS's 1e-7.
         super().__init__(cost_unit=valuation.money.typical_per_kwh * self.horizon.step_h / 100)
         self.tie_per_kwh = valuation.tie_per_kwh if break_ties else 0.0
@@ -42,7 +42,7 @@ class Formulation(Problem):
 
         self.switches: dict[str, Switch] = {}
         self.stocks: list[Stock] = []
-        self.splits: list[Split] = []
+        self._splits: list[Split] = []
         self.last_resorts: list[Columns] = []  # Above their lower bounds only if nothing else does.
         self.sources: dict[str, set[int]] = defaultdict(set)  # By node and first column.
         self._timed: list[tuple[Columns, Indices | None]] = []
@@ -105,7 +105,7 @@ class Formulation(Problem):
         flow = Split(*(self.add_columns(net_kw.size, upper=kw) for kw in (most_in_kw, most_out_kw)))
         self.add_rows(net_kw.size, (net_kw, 1), (flow.in_kw, -1), (flow.out_kw, 1), equals=0.0)
         self.avoid(flow.out_kw, self.tie_per_kwh * self.horizon.step_h / 10)
-        self.splits.append(flow)
+        self._splits.append(flow)
         self._timed += [(columns, steps) for columns in flow]
         return flow
 
@@ -124,7 +124,7 @@ class Formulation(Problem):
         self.add_cost(account, power_kw, per_kwh * self.horizon.hours)
 
     def emit(self, power_kw: Columns, kg_per_kwh: Floats | float) -> None:
-        case = self._case
+        case = self.case
         for account, per_kg in (
             (Account.EMISSIONS, case.emissions_per_kg),
             (Account.STEERING, case.steering_per_kg),
@@ -156,7 +156,7 @@ class Formulation(Problem):
                 self.source(node, part_kw, -1.0)
             self._surplus_limits[node] = self.per_step_rows(*((kw, 1) for kw in parts), upper=0.0)
             self.last_resorts.append(surplus_kw)
-            avoidable = any(unit.is_free and unit.available_kw.all() for unit in self._case.units)
+            avoidable = any(unit.is_free and unit.available_kw.all() for unit in self.case.units)
             factor = 5.0 if avoidable else 0.05
             self.pay(Account.BREACH, surplus_kw, factor * self.valuation.shortfall_per_kwh)
         self.add_terms(self._surplus_limits[node], heat_kw, -1.0)
@@ -198,7 +198,7 @@ class Formulation(Problem):
 
     def prefer(self, columns: Columns, target: ArrayLike, ties: float) -> None:
         """Among equally cheap plans, take the nearest to a target. `ties` is the weight."""
-        if self.tie_per_kwh and not self._case.workload.trial:
+        if self.tie_per_kwh and not self.case.workload.trial:
             self._targets.append((columns, target, ties * self.tie_per_kwh * self.horizon.step_h))
 
     def avoid(self, columns: Columns, per_unit: ArrayLike) -> None:
@@ -220,10 +220,19 @@ class Formulation(Problem):
         furthest_kw = np.abs(np.array(self.bounds(power_kw)) - target_kw).max(axis=0)
         self.add_fixed_cost(Account.PREFERENCE, -float(per_kw @ furthest_kw))
 
+    def with_ties_unbroken(self, values: Floats) -> Floats:
+        """A solution from before `break_ties`, as one of the problem as it is now."""
+        return np.append(values, np.zeros(self.column_count - values.size))
+
+    @property
+    def one_way_flows(self) -> list[Split]:
+        """The flows that must not go both ways at once. A relaxation lets them."""
+        return [] if self.fractional else self._splits
+
     @property
     def turnover(self) -> float:
         """The load's energy at the typical price: what a cost is large or small beside."""
-        load_kw = sum(map(np.abs, self._case.baselines_kw.values()), self.horizon.constant(1e-3))
+        load_kw = sum(map(np.abs, self.case.baselines_kw.values()), self.horizon.constant(1e-3))
         return self.valuation.typical_per_kwh * float(load_kw @ self.horizon.hours)
 
     def _distance(self, columns: Columns, target: ArrayLike) -> tuple[Columns, Columns]:

@@ -24,6 +24,7 @@ class Switch:
     before: bool | None  # Whether it runs before the first step, if that is known.
     previous: Flags | None  # In the previous plan.
     rows: Rows
+    ramp_rows: Rows  # Among those.
 
     def held(self, running: Flags) -> list[tuple[Columns, Flags]]:
         """The values that a course of states gives the unit's switching columns."""

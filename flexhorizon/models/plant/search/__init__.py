@@ -7,8 +7,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from flexhorizon.models.milp import (
     Limits,
     Matrix,
@@ -36,7 +34,7 @@ def optimise(
         from flexhorizon.models.plant.search.commitment import CommitmentSearch
 
         return CommitmentSearch(model, limits, on_first).run()
-    watch, splits = Stopwatch(limits.seconds), () if model.fractional else model.splits
+    watch, splits = Stopwatch(limits.seconds), model.one_way_flows
     solve: Callable[[Matrix, Limits], Solution] = partial(solve_reduced, start=model.start)
     if len(model.charge) >= MANY_CATEGORIES and not model.start:
         solve = solve_by_interior_point
@@ -51,7 +49,5 @@ def optimise(
     except OutOfTimeError:
         if not least:
             raise
-        return replace(
-            least, values=np.append(least.values[:count], np.zeros(matrix.cost.size - count))
-        )
+        return replace(least, values=model.with_ties_unbroken(least.values[:count]))
     return replace(best, bound=least.bound) if least else best

@@ -1,47 +1,29 @@
-"""The search for which units run when: quick methods first, each stopping once the gap is closed."""
+"""The search for which units run when: quick methods first, until the gap is closed."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from flexhorizon.models.arrays import Flags, Floats
-from flexhorizon.models.milp import (
-    Columns,
-    InfeasibleError,
-    Limits,
-    Matrix,
-    NoSolutionError,
-    OutOfTimeError,
-    Solution,
-    solve,
-)
+from flexhorizon.models.milp import InfeasibleError, Limits, NoSolutionError, Solution, solve
 from flexhorizon.models.plant.formulation import Formulation
-from flexhorizon.models.plant.search.last_resorts import WEIGHT, LastResorts
-from flexhorizon.models.plant.search.node import Node, Program
+from flexhorizon.models.plant.search.dynamic_program import DynamicProgram
+from flexhorizon.models.plant.search.incumbent import QUICK_SIMPLEX, Incumbent
+from flexhorizon.models.plant.search.node import Node
 from flexhorizon.models.plant.search.one_way import solve_one_way
 from flexhorizon.models.plant.search.windows import DECIDED_STEPS, solve_in_windows
+from flexhorizon.models.stepwise import Orders, operate
 from flexhorizon.models.timing import Stopwatch
 
-FIRST_WIDTH, WIDENING, MOST_WIDTH = 8, 4, 2048
+# The dynamic program's first pass keeps so many labels, within so much of a step's turnover of the
+# best. Each further pass widens both.
+FIRST_WIDTH, FIRST_BAND, WIDENING, MOST_WIDTH = 8, 0.3, 4, 2048
 MOST_LABELS = 4_000_000  # In all steps together. Each keeps 16 bytes until the end.
-FEW_STATES = 3000  # Of all units together, in all steps.
 AIM = 0.9  # Of the gap. Breaking ties needs the rest.
-NO_PRESOLVE = {"presolve": "off"}  # On a plant's linear programs it takes longer than it saves.
-
-
-class _Incumbent(NamedTuple):
-    breach: float
-    score: float
-    values: Floats
-
-    def beats(self, other: "_Incumbent") -> bool:
-        if not math.isclose(self.breach, other.breach, rel_tol=1e-6):
-            return self.breach < other.breach
-        return self.score < other.score
 
 
 class CommitmentSearch:
@@ -51,213 +33,158 @@ class CommitmentSearch:
         self, model: Formulation, limits: Limits, on_first: Callable[[Solution], None] | None
     ) -> None:
         self._model, self._gap, self._on_first = model, AIM * limits.gap, on_first
-        self._watch, self._matrix = Stopwatch(limits.seconds), model.matrix()
-        model.break_ties()
-        self._with_ties = model.matrix()
-        self._splits = () if model.fractional else model.splits
-        self._resorts = LastResorts(self._matrix, model.last_resorts)
-        self._weighted = self._resorts.weighted(self._matrix)
+        self._watch, self._best = Stopwatch(limits.seconds), Incumbent(model, limits.gap)
+        self._matrix = self._best.matrix
+        self._weighted = self._best.resorts.weighted(self._matrix)
         names = dict.fromkeys(switch.node for switch in model.switches.values())
         self._nodes = [Node(model, self._matrix, name) for name in names]
-        self._best: _Incumbent | None = None
-        self._bound = self._weighted_bound = -math.inf
+        # With all the switching at one node, its dynamic program bounds the whole problem.
+        self._is_whole = len(names) == 1 and self._nodes[0].fits and not self._nodes[0].linked
+        self._is_plain = self._is_whole and self._nodes[0].has_grid and len(model.balances) == 2
         self._relaxation: Solution | None = None
-        self._is_proved = False
 
     def run(self) -> Solution:
-        for method in (
-            self._small,
-            self._guided,
-            self._in_haste,
+        methods = (
+            self._relax,
+            self._by_dynamic_program,
+            self._by_pricing_ramps,
+            self._by_previous_plan,
+            self._by_merit_order,
             self._share,
-            self._in_windows,
-            self._branch,
-        ):
-            if self._is_closed:
-                break
+            self._by_windows,
+            self._by_branching,
+        )
+        for method in methods:
             try:
                 method()
             except InfeasibleError:
-                if not self._best:
+                if self._best.values is None:
                     raise
             except NoSolutionError:  # Its time is up.
                 pass
-        return self._solution()
+            if self._best.is_closed:
+                break
+        return self._best.solution()
 
-    def _small(self) -> None:
-        """With few states and steps, the dynamic program is done before a linear one would be."""
-        switches, steps = self._model.switches.values(), self._model.horizon.steps
-        states = math.prod(int(one.free_at[:, 0].sum()) for one in switches)
-        if self._is_plain and states * steps <= FEW_STATES:
-            self._widen(Program(self._nodes[0], self._weighted, None), UNGUIDED_WIDTH)
+    def _relax(self) -> None:
+        relaxation = solve(self._matrix.relaxed(), self._limits(0.7), options=QUICK_SIMPLEX)
+        if relaxation.finished:
+            self._relaxation, self._best.least_score = relaxation, relaxation.bound
 
-    def _in_haste(self) -> None:
-        """If the relaxation took too long, the dynamic program needs none for a first plan."""
-        if self._is_plain and not self._best:
-            self._widen(Program(self._nodes[0], self._weighted, None), FIRST_WIDTH)
-
-    def _guided(self) -> None:
-        """The linear relaxation, and the dynamic program with its duals."""
-        relaxation = solve(self._matrix.relaxed(), self._limits(0.7), options=NO_PRESOLVE)
-        if not relaxation.finished:
-            return
-        self._relaxation, self._bound = relaxation, relaxation.bound
-        if self._is_closed or not all(node.fits for node in self._nodes):
-            return
-        if self._is_whole:
-            program = Program(self._nodes[0], self._weighted, relaxation.duals)
-            self._widen(program, MOST_WIDTH)
-            return
-        running: dict[str, Flags] = {}
-        for node in self._nodes:
-            held = self._weighted.holding((flow, relaxation[flow]) for flow in node.linked)
-            program = Program(node, held, relaxation.duals)
-            running |= (
-                program.solve(WIDENING * FIRST_WIDTH, math.inf, math.inf, self._slack).running or {}
+    def _by_dynamic_program(self) -> None:
+        relaxation, running = self._relaxation, {}
+        if relaxation and self._is_whole:
+            running = self._widening(
+                DynamicProgram(self._nodes[0], self._weighted, relaxation.duals)
             )
+        elif relaxation and all(node.fits for node in self._nodes):
+            for node in self._nodes:  # Each alone, with what ties it to the rest as it was.
+                held = self._weighted.holding((flow, relaxation[flow]) for flow in node.linked)
+                running |= self._once(DynamicProgram(node, held, relaxation.duals))
+        elif self._is_plain:  # It finds a good plan without duals too, but proves little.
+            running = self._once(DynamicProgram(self._nodes[0], self._weighted, None))
         if len(running) == len(self._model.switches):
-            self._try(running)
+            self._best.try_commitment(running, 0.8 * self._watch.left_s, patient=self._is_plain)
+
+    def _by_pricing_ramps(self) -> None:
+        """The dynamic program keeps a ramp only at a start or a stop. Priced at what they cost the
+        best plan, the others bring its bound up to that plan."""
+        best, switches, relaxation = self._best, self._model.switches, self._relaxation
+        rows = np.concatenate([switch.ramp_rows for switch in switches.values()])
+        if not (rows.size and relaxation and self._is_whole) or best.values is None or best.breach:
+            return
+        held = self._weighted.relaxed().holding(best.holding(self._running_in(best.values)))
+        duals = np.zeros(relaxation.duals.size)
+        duals[rows] = solve(held, self._limits(0.2)).duals[rows]
+        program = DynamicProgram(self._nodes[0], self._weighted.priced(duals), relaxation.duals)
+        if running := self._widening(program, best.score):
+            best.try_commitment(running, 0.3 * self._watch.left_s)
+
+    def _by_previous_plan(self) -> None:
+        switches = self._model.switches
+        running = {name: one.previous for name, one in switches.items() if one.previous is not None}
+        if len(running) == len(switches):
+            self._best.try_commitment(running, 0.3 * self._watch.left_s)
+
+    def _by_merit_order(self) -> None:
+        """No time limit may end with load unserved that this simple rule would serve."""
+        if self._best.breach:
+            case = self._model.case
+            loads_kw = {demand.name: demand.baseline_kw for demand in case.demands}
+            running = operate(case, Orders(), loads_kw).running
+            # With no plan at all, the planner takes the rule's own dispatch.
+            patient = self._best.values is not None
+            self._best.try_commitment(running, 0.5 * self._watch.left_s, patient=patient)
 
     def _share(self) -> None:
-        if self._best and self._on_first:
-            self._on_first(self._solution())
+        if self._on_first and self._best.values is not None:
+            self._on_first(self._best.solution())
 
-    def _in_windows(self) -> None:
-        model, relaxation = self._model, self._relaxation
-        is_good = self._is_whole and self._best and not self._best.breach
-        if relaxation and model.horizon.steps > 3 * DECIDED_STEPS and not is_good:
-            matrix = replace(self._matrix, integer=np.zeros_like(self._matrix.integer))
-            matrix.integer[self._running] = True
-            steps, limits = model.steps_of(matrix.cost.size), self._limits(0.7)
-            try:
-                values = solve_in_windows(matrix, steps, relaxation, limits, self._resorts.solve)
-            except InfeasibleError:  # A window left the next no way on.
-                return
-            self._try(self._running_in(values))
+    def _by_windows(self) -> None:
+        model, best, relaxation = self._model, self._best, self._relaxation
+        has_ramps = any(np.isfinite(unit.ramp_kw_per_h) for unit in model.case.units)
+        is_near = self._is_whole and not best.breach and not has_ramps
+        if not relaxation or is_near or model.horizon.steps <= 3 * DECIDED_STEPS:
+            return
+        matrix = replace(self._matrix, integer=np.zeros_like(self._matrix.integer))
+        for switch in model.switches.values():
+            matrix.integer[switch.running] = True
+        steps, limits = model.steps_of(matrix.cost.size), self._limits(0.7)
+        with suppress(InfeasibleError):  # A window may leave the next no way on.
+            values = solve_in_windows(matrix, steps, relaxation, limits, best.resorts.solve)
+            best.try_commitment(self._running_in(values), self._watch.left_s, patient=True)
 
-    def _branch(self) -> None:
+    def _by_branching(self) -> None:
         """HiGHS on the whole problem, from the best plan so far."""
+        best, integer = self._best, np.flatnonzero(self._matrix.integer)
         if self._watch.left_s <= 0:
             return
-        best, start, target = self._best, self._model.start, -math.inf
-        if best:
-            integer = np.flatnonzero(self._matrix.integer)
-            start = integer, best.values[integer].round()
-            if not best.breach:
-                target = self._bound_for(best) + self._gap * abs(best.score)
-        search = partial(self._resorts.solve, start=start, target=target)
-        found = solve_one_way(self._matrix, self._splits, self._limits(0.9), search)
-        integer = np.flatnonzero(self._matrix.integer)
-        if not self._try(self._running_in(found.values), (integer, found[integer].round())):
-            self._keep(self._padded(found))
-        if self._best and self._best.breach <= self._resorts.breach(found.values) * (1 + 1e-4):
-            self._bound, self._is_proved = max(self._bound, found.bound), found.finished
+        start = (
+            self._model.start if best.values is None else (integer, best.values[integer].round())
+        )
+        target = -math.inf if best.breach else best.bound + self._gap * abs(best.score)
+        search = partial(best.resorts.solve, start=start, target=target)
+        found = solve_one_way(self._matrix, self._model.one_way_flows, self._limits(0.9), search)
+        running, start = self._running_in(found.values), (integer, found[integer].round())
+        if not best.try_commitment(running, self._watch.left_s, patient=True, start=start):
+            best.offer(self._model.with_ties_unbroken(found.values[: self._matrix.cost.size]))
+        if best.breach <= best.resorts.breach(found.values) * (1 + 1e-4):
+            best.least_score, best.is_proved = max(best.least_score, found.bound), found.finished
 
-    def _widen(self, program: Program, most_width: int) -> None:
-        """Search ever wider, until nothing that was left out can beat the best plan."""
-        width, cost, running = FIRST_WIDTH, math.inf, None
-        most_width = min(most_width, max(MOST_LABELS // self._model.horizon.steps, width))
-        while width <= most_width:
-            began_s, slack = self._watch.spent_s, self._slack
-            if best := self._best:
-                cost = min(cost, best.score + (WEIGHT - 1) * best.breach)
-            outcome = program.solve(
-                width, self._band * width / FIRST_WIDTH, cost - 4 * slack, slack
-            )
-            self._weighted_bound = max(self._weighted_bound, outcome.bound)
+    def _widening(self, program: DynamicProgram, cost: float = math.inf) -> dict[str, Flags]:
+        """Pass after pass, until nothing that was left out can gain half the gap on a cost."""
+        best, steps, slack = self._best, self._model.horizon.steps, self._slack
+        width, band = FIRST_WIDTH, FIRST_BAND * self._model.turnover / steps
+        running = {}
+        while True:
+            began_s = self._watch.spent_s
+            outcome = program.solve(width, band, cost - 4 * slack, slack)
+            best.least_weighted = max(best.least_weighted, outcome.bound)
             if outcome.running:
                 cost, running = outcome.cost, outcome.running
-            next_s = 2 * WIDENING * (self._watch.spent_s - began_s)
-            if outcome.exhaustive or self._is_closed or next_s > self._watch.left_s / 2:
-                break
-            if cost - max(self._bound, self._weighted_bound) <= 5 * slack:
-                break
-            width *= WIDENING
-        if running:
-            self._try(running)
+            width, band = WIDENING * width, WIDENING * band
+            is_near = cost - max(best.least_score, best.least_weighted) <= 5 * slack
+            is_long = 2 * WIDENING * (self._watch.spent_s - began_s) > self._watch.left_s / 2
+            if (
+                outcome.exhaustive
+                or is_near
+                or is_long
+                or width > min(MOST_WIDTH, MOST_LABELS / steps)
+            ):
+                return running
 
-    def _try(
-        self, running: Mapping[str, Flags], start: tuple[Columns, Floats] | None = None
-    ) -> bool:
-        """Dispatch the plant for a commitment, if that can be done."""
-        switches = self._model.switches
-        matrix = self._with_ties.holding(
-            held for name, states in running.items() for held in switches[name].held(states)
-        )
-
-        def dispatch(matrix: Matrix, limits: Limits) -> Solution:
-            if np.any(matrix.integer & (matrix.lower < matrix.upper)):
-                return self._resorts.solve(matrix, limits, start or self._model.start)
-            if self._is_plain or start:  # It is quick, or the search would have been for nothing.
-                limits = Limits()
-            return self._resorts.solve(matrix, limits, options=NO_PRESOLVE)
-
-        limits = Limits(0.8 * self._watch.left_s, self._gap / 10)
-        try:
-            self._keep(solve_one_way(matrix, self._splits, limits, dispatch).values)
-        except NoSolutionError:
-            return False
-        return True
-
-    def _keep(self, values: Floats) -> None:
-        found = _Incumbent(self._resorts.breach(values), self._matrix.objective(values), values)
-        if not self._best or found.beats(self._best):
-            self._best = found
-
-    def _solution(self) -> Solution:
-        if not (best := self._best):
-            raise OutOfTimeError
-        return Solution(best.values, min(self._bound_for(best), best.score), self._is_closed)
-
-    def _bound_for(self, plan: _Incumbent) -> float:
-        """On all plans with no greater a breach."""
-        return max(self._bound, self._weighted_bound - (WEIGHT - 1) * plan.breach)
-
-    @property
-    def _is_closed(self) -> bool:
-        """Whether no plan has a smaller breach than the best, nor costs more than the gap less."""
-        if not (best := self._best) or self._is_proved:
-            return self._is_proved
-        bound = self._weighted_bound - (WEIGHT - 1) * best.breach
-        bound = bound if best.breach else max(bound, self._bound)
-        return best.score - bound <= self._gap / AIM * abs(best.score)
+    def _once(self, program: DynamicProgram) -> dict[str, Flags]:
+        width = FIRST_WIDTH * (WIDENING if self._watch.left_s > 0 else 1)
+        return program.solve(width, math.inf, math.inf, self._slack).running
 
     @property
     def _slack(self) -> float:
         """A tenth of the gap, which the dynamic program may lose to rounding."""
-        known = self._best.score if self._best else self._bound
-        return self._gap / 10 * (abs(known) if math.isfinite(known) else self._model.turnover / 10)
-
-    @property
-    def _band(self) -> float:
-        return BAND * self._model.turnover / self._model.horizon.steps
-
-    @property
-    def _is_whole(self) -> bool:
-        """Whether one node's dynamic program has all the switching, and bounds the problem."""
-        return len(self._nodes) == 1 and self._nodes[0].fits and not self._nodes[0].linked
-
-    @property
-    def _is_plain(self) -> bool:
-        """Whether that node and its grid connection are all there is."""
-        return self._is_whole and self._nodes[0].has_grid and len(self._model.balances) == 2
-
-    @property
-    def _running(self) -> Columns:
-        return np.concatenate([switch.running for switch in self._model.switches.values()])
+        size = abs(self._relaxation.bound) if self._relaxation else self._model.turnover
+        return self._gap / 10 * size
 
     def _running_in(self, values: Floats) -> dict[str, Flags]:
         return {name: values[one.running] > 0.5 for name, one in self._model.switches.items()}
 
-    def _padded(self, solution: Solution) -> Floats:
-        """With no value in the columns that break ties."""
-        values = np.zeros(self._with_ties.cost.size)
-        values[: self._matrix.cost.size] = solution.values[: self._matrix.cost.size]
-        return values
-
     def _limits(self, share: float) -> Limits:
         return Limits(share * self._watch.left_s, self._gap)
-
-
-UNGUIDED_WIDTH = 32
-BAND = 0.3

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flexhorizon.models.arrays import Flags, Floats, Indices, compiled_in_place
+from flexhorizon.models.arrays import ZERO, Flags, Floats, Indices, compiled_in_place
 from flexhorizon.models.plant.search.curves import MOST_POINTS, clip, convolve, new_work, simplify
 from flexhorizon.models.plant.search.step_cost import (
     EMPTY,
@@ -64,7 +64,7 @@ def _node_to_go(
     count, step, later, merged, mirrored = points.size - 1, work[2], work[3], work[0], work[1]
     n, highest_kwh = points[count], curves[count, points[count] - 1, 0]
     for t in range(count - 1, -1, -1):
-        store, m = shares.store[t], step_cost(shares, t, np.int64(0), work, step)
+        store, m = shares.store[t], step_cost(shares, t, ZERO, work, step)
         n = clip(curves[t + 1], n, store[EMPTY], store[FULL], later)
         if not (n and m):
             break

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flexhorizon.models.arrays import Floats, Indices, compiled_in_place, compiled_part
+from flexhorizon.models.arrays import ZERO, Floats, Indices, compiled_in_place, compiled_part
 from flexhorizon.models.plant.search.cost_to_go import CostToGo, Switches
 from flexhorizon.models.plant.search.curves import (
     MOST_POINTS,
@@ -81,6 +81,7 @@ def sweep(
 ) -> tuple[float, float, Indices]:
     """The least cost found, a bound on it, and each step's pattern of running units.
 
+    Labels further than `band` above the best are left out, unless that would leave none near it.
     The cost is infinite if nothing beat the cutoff. Each step may lose `tolerance` of the bound.
     """
     count, units = rent.shape
@@ -90,7 +91,8 @@ def sweep(
 
     def new_labels(n: int) -> Labels:
         curves = np.empty((n, MOST_POINTS, 2))
-        return Labels(curves, *wholes(2, n), wholes(n, units), wholes(n), *np.zeros((2, n)))
+        least, bound = np.zeros((2, n))
+        return Labels(curves, wholes(n), wholes(n), wholes(n, units), wholes(n), least, bound)
 
     labels, children = new_labels(width), new_labels(_CHILDREN * width)
     labels.curves[0, 0], labels.points[0] = (level_kwh, 0.0), 1
@@ -138,9 +140,9 @@ def _sweep(
     room: _Room,
     patterns: Indices,
 ) -> tuple[float, float]:
-    live, first, floor, trail = np.int64(1), -1, cutoff, room.trail
+    live, first, floor, trail = ZERO + 1, -1, cutoff, room.trail
     for t in range(patterns.size):
-        born, best = np.int64(0), labels.bound[0] if t else cutoff
+        born, best = ZERO, labels.bound[0] if t else cutoff
         for limit in (min(best + band, cutoff), cutoff):
             born, lost = _extend(
                 steps, switches, to_go, rent, t, labels, live, children, limit, tolerance, room
@@ -191,7 +193,7 @@ def _extend(
         room.costs,
         room.cached,
     )
-    born, lost = np.int64(0), np.inf
+    born, lost = ZERO, np.inf
     for parent in range(live):
         _moves(switches, to_go, rent, t, labels.pattern[parent], labels.free_at[parent], moves)
         options, skipped = _patterns(moves, labels.least[parent], limit, patterns, bounds)
@@ -329,7 +331,7 @@ def _select(
     Returns their number, and the bound of the best child that there was no room for.
     """
     width, units = labels.free_at.shape
-    last, previous, work, live = room.last, room.earlier, room.work[0], np.int64(0)
+    last, previous, work, live = room.last, room.earlier, room.work[0], ZERO
     for i in range(_CACHED):
         last[i] = -1
     for i in range(born):

@@ -34,7 +34,7 @@ def solve_one_way(
 ) -> Solution:
     """If time runs out, each flow keeps the direction that it last had."""
     watch, solution = Stopwatch(limits.seconds), solve(matrix, limits)
-    while (both := _both_ways(splits, solution.values)).in_kw.size:
+    while splits and (both := _both_ways(splits, solution.values)).in_kw.size:
         stricter = _forbidding(matrix, both)
         try:
             latest = solve(stricter, replace(limits, seconds=watch.left_s))

@@ -14,8 +14,8 @@ OFF, ON, LAST, FIRST = range(4)
 LOWEST, HIGHEST, COST, HEAT, POWER = 0, ON, 4, 5, 6
 # Of `Steps.grid`: what a kW costs when sold, bought and beyond a limit; and those limits.
 SELLING, BUYING, OVERLOAD, EXPORT_LIMIT, IMPORT_LIMIT = range(5)
-# Of `Steps.store`: its power's range and cost, and the kWh that a kW in and a kW out stand for; then
-# the share of its level that lasts, and that level's range and cost at the step's end.
+# Of `Steps.store`: its power's range and cost, and the kWh that a kW in and a kW out stand for;
+# then the share of its level that lasts, and that level's range and cost at the step's end.
 LEAST_KW, MOST_KW, FLOW_COST, GAIN, DRAIN, RETENTION, EMPTY, FULL, LEVEL_COST = range(9)
 
 

@@ -1,0 +1,24 @@
+"""A quick share of the differential tests. benchmarks/differential.py runs them at length."""
+
+import pytest
+
+from tests.support.differential import (
+    plan_disagreements,
+    problem_with_stores,
+    schedule_disagreements,
+    searched,
+)
+from tests.support.plants import varied_plant
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_a_plan_agrees_with_the_textbook_model(seed):
+    plan, disagreements = plan_disagreements(varied_plant(seed, steps=(12, 20)[seed % 2]))
+    assert disagreements == []
+    assert plan.status == "optimal"
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_schedule_with_stores_agrees_with_a_solve_that_has_no_start(seed):
+    problem = problem_with_stores(seed)
+    assert schedule_disagreements(problem, *searched(problem)) == []
