@@ -11,10 +11,10 @@ from benchmarks.common import ejby_case, timed
 from flexhorizon.models.arrays import Floats
 from flexhorizon.models.case import HEAT
 from flexhorizon.models.merit import Surroundings, merit_order
-from flexhorizon.models.pricing import EndValue, price
+from flexhorizon.models.pricing import EndValue, default_grid_states, price
 
 STATES, CAPACITY_H, HOURS = 10, 1.2, 168
-OUR_STATES = (STATES, 19)  # The paper's grid, and that with its gaps halved.
+OUR_STATES = (STATES, default_grid_states(CAPACITY_H))
 FIRST_HOURS = (500, 2500, 4000, 6000)
 DEBT_PER_KWH = 0.06
 
