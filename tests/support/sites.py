@@ -5,12 +5,16 @@ from datetime import datetime
 
 from flexhorizon.adapters.clocks import VirtualClock
 from flexhorizon.adapters.files.site_file import parse_site
+from flexhorizon.adapters.mqtt.address import Address
 from flexhorizon.adapters.mqtt.desks import Desks
 from flexhorizon.adapters.mqtt.inbox import Inbox
 from flexhorizon.adapters.mqtt.payloads import bulletin_payloads, encode
+from flexhorizon.adapters.service import Service
+from flexhorizon.adapters.state.store import StateStore
 from flexhorizon.adapters.workers.planners import InlinePlanner
 from flexhorizon.controller.cycle import Controller
 from flexhorizon.controller.words import utc
+from flexhorizon.errors import InputError
 
 HOUR, DAY = 3600, 86400
 MONDAY = int(datetime.fromisoformat("2026-01-05T00:00:00Z").timestamp())
@@ -124,3 +128,24 @@ class Bench:
         self.desks.publish()
         payloads = bulletin_payloads(self.site, bulletin) if bulletin else ()
         return {topic.split("/", 2)[2]: json.loads(encode(one)) for topic, one in payloads}
+
+
+class Installed(Bench):
+    """A service with its state file. Its link never connects, and holds what it would send."""
+
+    def __init__(self, path, now, text):
+        super().__init__(f"{text}state: {path}\n", now)
+        self.store = StateStore(self.site.name, path)
+        self.service = Service(
+            self.controller, Address("127.0.0.1", 1), lambda *_: None, self.store
+        )
+        self.inbox = self.service.inbox
+        try:
+            self.service.state.load()
+        except InputError:
+            self.store.close()
+            raise
+
+    def holds(self, topic):
+        payload = self.service.link.holds(f"flexhorizon/{self.site.name}/{topic}")
+        return payload and json.loads(payload)

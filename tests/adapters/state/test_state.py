@@ -1,4 +1,3 @@
-import json
 import shutil
 import sqlite3
 from contextlib import closing
@@ -6,13 +5,11 @@ from pathlib import Path
 
 import pytest
 
-from flexhorizon.adapters.mqtt.address import Address
-from flexhorizon.adapters.service import Service
-from flexhorizon.adapters.state.store import StateStore
 from flexhorizon.controller.words import utc
 from flexhorizon.errors import InputError
+from tests.support import sites
 from tests.support.installation import EVERYTHING
-from tests.support.sites import DAY, HOUR, MONDAY, Bench, intervals, job, readings
+from tests.support.sites import DAY, HOUR, MONDAY, intervals, job, readings
 
 SITE = (
     EVERYTHING.replace("0.782}", "0.782, min_load: 1 MW, min_up: 3 h}")
@@ -23,25 +20,9 @@ SITE = (
 )
 
 
-class Installed(Bench):
-    """A service with its state file. Its link never connects, and holds what it would send."""
-
+class Installed(sites.Installed):
     def __init__(self, path, now=MONDAY, text=SITE):
-        super().__init__(f"{text}state: {path}\n", now)
-        self.store = StateStore(self.site.name, path)
-        self.service = Service(
-            self.controller, Address("127.0.0.1", 1), lambda *_: None, self.store
-        )
-        self.inbox = self.service.inbox
-        try:
-            self.service.state.load()
-        except InputError:
-            self.store.close()
-            raise
-
-    def holds(self, topic):
-        payload = self.service.link.holds(f"flexhorizon/town/{topic}")
-        return payload and json.loads(payload)
+        super().__init__(path, now, text)
 
     async def work_a_morning(self):
         self.send("prices", intervals(MONDAY, ([80] * 4 + [10] * 4) * 6))
