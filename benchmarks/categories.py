@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import command, versions
-from flexhorizon.controller.words import utc
+from flexhorizon.controller.formatting import utc
 from tests.support.sites import MONDAY
 
 

@@ -14,10 +14,10 @@ import numpy as np
 
 from benchmarks.common import ejby_case, silence_libraries, timed
 from benchmarks.pypsa_peer import solve_with_pypsa
-from flexhorizon.models.assets import Commitment, Store, Unit, UnitState
-from flexhorizon.models.case import Case
 from flexhorizon.models.milp import Limits
-from flexhorizon.models.planner import make_plan
+from flexhorizon.models.planning.planner import make_plan
+from flexhorizon.models.plant.assets import Commitment, Store, Unit, UnitState
+from flexhorizon.models.plant.case import Case
 from tests.support.plants import varied_plant
 
 GAP = 1e-3  # The default of a site with commitment.

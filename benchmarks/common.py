@@ -11,12 +11,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
-from flexhorizon.adapters.files.series_file import read_series
+from flexhorizon.adapters.files.csv_reader.series_file import read_series
 from flexhorizon.adapters.files.site_file import load_site
 from flexhorizon.controller.foresight import Foresight
 from flexhorizon.controller.site import Site
-from flexhorizon.models.case import Case
-from flexhorizon.models.series import Series
+from flexhorizon.models.plant.case import Case
+from flexhorizon.models.time.series import Series
 
 SHARED = Path(os.environ.get("FLEXHORIZON_SHARED", Path(__file__).parents[2] / "shared"))
 PRICES = "data/prices_dk1_2020-08_2021-07.csv"

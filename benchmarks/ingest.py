@@ -21,11 +21,11 @@ from benchmarks.common import timed
 from flexhorizon.adapters.clocks import VirtualClock
 from flexhorizon.adapters.files.site_file import parse_site
 from flexhorizon.adapters.mqtt.address import Address
-from flexhorizon.adapters.service import Service
 from flexhorizon.adapters.state.store import StateStore
 from flexhorizon.adapters.workers.planners import InlinePlanner
 from flexhorizon.controller.cycle import Controller
-from flexhorizon.controller.words import utc
+from flexhorizon.controller.formatting import utc
+from flexhorizon.service.site_service import Service
 from tests.support.brokers import Mosquitto
 
 START, EVERY_S = 1_767_571_200, 60

@@ -41,9 +41,9 @@ def cp_sat(problem: dict[str, Any], seconds: float) -> tuple[dict[str, int], flo
 def highs(problem: dict[str, Any], seconds: float) -> tuple[dict[str, int], float | None]:
     """The project's own MILP, with no start and no search beside it."""
     from flexhorizon.adapters.files.job_problem import parse_problem
+    from flexhorizon.models.jobs.formulation.assembly import Choices
+    from flexhorizon.models.jobs.offline.milp import Program
     from flexhorizon.models.milp import Limits, NoSolutionError
-    from flexhorizon.models.scheduling.formulation import Choices
-    from flexhorizon.models.scheduling.program import Program
 
     parsed = parse_problem(problem)
     program = Program(parsed, Choices.of(parsed.workload, parsed.horizon))

@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flexhorizon.adapters.mqtt.broker import free_port
+from flexhorizon.adapters.mqtt.embedded_broker import free_port
 from tests.support.brokers import Mosquitto, Watcher, eventually
 from tests.support.commands import metric, running
 from tests.support.faults import children_of

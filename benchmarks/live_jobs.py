@@ -15,15 +15,15 @@ from scipy.sparse import coo_array, vstack
 
 from benchmarks.common import PRICES, shared
 from flexhorizon.adapters.clocks import VirtualClock
-from flexhorizon.adapters.files.series_file import read_series
+from flexhorizon.adapters.files.csv_reader.series_file import read_series
 from flexhorizon.adapters.files.site_file import parse_site
 from flexhorizon.adapters.mqtt.inbox import Inbox
-from flexhorizon.adapters.mqtt.job_desk import JobDesk
+from flexhorizon.adapters.mqtt.job_commands import JobDesk
 from flexhorizon.adapters.workers.planners import InlinePlanner, warm_up
 from flexhorizon.controller.cycle import Controller
-from flexhorizon.controller.words import utc
-from flexhorizon.models.horizon import DAY_S, HOUR_S
-from flexhorizon.models.series import Series
+from flexhorizon.controller.formatting import utc
+from flexhorizon.models.time.horizon import DAY_S, HOUR_S
+from flexhorizon.models.time.series import Series
 
 SITE = """\
 site: garage

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 from benchmarks.common import ejby_case, silence_libraries, timed
 from benchmarks.pypsa_peer import solve_with_pypsa
-from flexhorizon.models.case import Case, Store
 from flexhorizon.models.milp import Limits
-from flexhorizon.models.plant.dispatch import dispatch
-from flexhorizon.models.valuation import valuation_of
+from flexhorizon.models.planning.dispatch import dispatch
+from flexhorizon.models.plant.case import Case, Store
+from flexhorizon.models.plant.valuation import valuation_of
 
 
 def solve_with_flexhorizon(case: Case) -> float:

@@ -9,9 +9,9 @@ from scipy.optimize import minimize
 
 from benchmarks.common import ejby_case, timed
 from flexhorizon.models.arrays import Floats
-from flexhorizon.models.case import HEAT
-from flexhorizon.models.merit import Surroundings, merit_order
-from flexhorizon.models.pricing import EndValue, default_grid_states, price
+from flexhorizon.models.plant.case import HEAT
+from flexhorizon.models.plant.merit_order.cost_curves import Surroundings, merit_order
+from flexhorizon.models.response.pricing import EndValue, default_grid_states, price
 
 STATES, CAPACITY_H, HOURS = 10, 1.2, 168
 OUR_STATES = (STATES, default_grid_states(CAPACITY_H))

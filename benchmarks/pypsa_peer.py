@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from flexhorizon.models.case import GRID, Case, Unit
-from flexhorizon.models.valuation import valuation_of
+from flexhorizon.models.plant.case import GRID, Case, Unit
+from flexhorizon.models.plant.valuation import valuation_of
 
 
 def solve_with_pypsa(case: Case, gap: float = 1e-6, limit_s: float = 600.0) -> float:

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import Run, command, shared, timed, versions
-from flexhorizon.cli.offline import Recording, Request
+from flexhorizon.cli.recording import Recording, Request
 from tests.support.plants import Boiler, Plant, Tank
 from tests.support.textbook import solve_textbook
 

@@ -15,15 +15,15 @@ import numpy as np
 from flexhorizon.adapters.clocks import VirtualClock
 from flexhorizon.adapters.files.site_file import parse_site
 from flexhorizon.adapters.mqtt.address import Address
-from flexhorizon.adapters.service import Service
-from flexhorizon.adapters.simulation.generated import generated_series
-from flexhorizon.adapters.simulation.informant import Informant
-from flexhorizon.adapters.simulation.market import Market
-from flexhorizon.adapters.simulation.world import World
 from flexhorizon.adapters.state.store import StateStore
 from flexhorizon.adapters.workers.planners import InlinePlanner
 from flexhorizon.controller.cycle import Controller
 from flexhorizon.controller.foresight import Foresight
+from flexhorizon.service.site_service import Service
+from flexhorizon.simulation.feeds import Informant
+from flexhorizon.simulation.generated_data import generated_series
+from flexhorizon.simulation.loads import World
+from flexhorizon.simulation.market import Market
 from tests.support.sites import DAY, HOUR, MONDAY, TOWN, job, with_feed
 
 SITE = (

@@ -6,8 +6,8 @@ import urllib.parse
 import yaml
 
 from flexhorizon.adapters.files.site_file import load_site
-from flexhorizon.adapters.metrics import Metrics
-from flexhorizon.adapters.mqtt.broker import free_port
+from flexhorizon.adapters.mqtt.embedded_broker import free_port
+from flexhorizon.service.metrics import Metrics
 from tests.support.brokers import eventually
 from tests.support.commands import get, running
 from tests.support.outside import ROOT, program

@@ -1,1 +1,1 @@
-"""The outside: MQTT, files, metrics, HTTP, worker processes and simulated customers."""
+"""Whatever touches the outside: MQTT, formats, files, SQLite, reports and worker processes."""

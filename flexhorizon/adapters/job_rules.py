@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 from pydantic_core import PydanticCustomError
 
-from flexhorizon.models.jobs import Job
+from flexhorizon.models.jobs.workload import Job
 
 MOST_MODES = 100
 MOST_RUNS = 1000

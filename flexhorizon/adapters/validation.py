@@ -8,8 +8,8 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from flexhorizon.controller.formatting import suggestion
 from flexhorizon.controller.site.fields import Place
-from flexhorizon.controller.words import suggestion
 
 
 def faults(error: ValidationError, model: type[BaseModel]) -> list[tuple[Place, str]]:

@@ -70,7 +70,7 @@ def demo(
     as_json: Json = False,
 ) -> None:
     """Run a broker, a simulated town and fleet, and the controller, on a fast clock."""
-    from flexhorizon.cli.demo import run_demo
+    from flexhorizon.cli.live.demo import run_demo
 
     run_demo(cycles, pace, series or [], start, end, as_json)
 
@@ -94,7 +94,7 @@ def run(
 ) -> None:
     """Run the live controller for site files or folders. A series is history to start from."""
     from flexhorizon.adapters.files.site_folder import SiteFiles
-    from flexhorizon.cli.run import Settings, run_sites
+    from flexhorizon.cli.live.run import Settings, run_sites
     from flexhorizon.cli.workers import Workers
 
     match = re.fullmatch(r"(\d+)/(\d+)", share)

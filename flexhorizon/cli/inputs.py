@@ -6,15 +6,15 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
+from flexhorizon.adapters.files.csv_reader.series_file import OpenFiles
 from flexhorizon.adapters.files.feed_file import read_feed_file
-from flexhorizon.adapters.files.series_file import OpenFiles
-from flexhorizon.adapters.mqtt.decoding import instant
+from flexhorizon.adapters.parsing import instant
 from flexhorizon.adapters.validation import dotted, faults
+from flexhorizon.controller.formatting import suggestion
 from flexhorizon.controller.site import Site
 from flexhorizon.controller.site.decoding import zone_named
-from flexhorizon.controller.words import suggestion
 from flexhorizon.errors import InputError
-from flexhorizon.models.series import Series
+from flexhorizon.models.time.series import Series
 
 _Spec = TypeVar("_Spec", bound=BaseModel)
 

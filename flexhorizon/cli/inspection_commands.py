@@ -22,7 +22,7 @@ def read(
     as_json: Json = False,
 ) -> None:
     """Show how a CSV file or a workbook is understood."""
-    from flexhorizon.cli.read import show_file
+    from flexhorizon.cli.inspection.read import show_file
 
     show_file(source, timezone, area, {"dates": dates, "decimal": decimal, "sheet": sheet}, as_json)
 
@@ -38,6 +38,6 @@ def decode(
     as_json: Json = False,
 ) -> None:
     """Show how messages are understood. Reads JSON lines of {topic, payload}."""
-    from flexhorizon.cli.decode import show_messages
+    from flexhorizon.cli.inspection.decode import show_messages
 
     show_messages(form, timezone, settings or [], as_json)

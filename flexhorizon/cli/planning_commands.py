@@ -42,9 +42,9 @@ def plan(
     csv: Csv = None,
 ) -> None:
     """Make one plan over a whole period, with foresight."""
-    from flexhorizon.cli.offline import Request
+    from flexhorizon.cli.offline.plan import plan_period
     from flexhorizon.cli.output import Output
-    from flexhorizon.cli.plan import plan_period
+    from flexhorizon.cli.recording import Request
 
     plan_period(Request(site, series, start, end), split, time_limit, Output(as_json, html, csv))
 
@@ -61,9 +61,9 @@ def size(
     csv: Csv = None,
 ) -> None:
     """Find which stores are worth building, and how large."""
-    from flexhorizon.cli.offline import Request
+    from flexhorizon.cli.offline.plan import size_site
     from flexhorizon.cli.output import Output
-    from flexhorizon.cli.plan import size_site
+    from flexhorizon.cli.recording import Request
 
     size_site(Request(site, series, start, end), time_limit, Output(as_json, html, csv))
 
@@ -79,9 +79,9 @@ def envelope(
     csv: Csv = None,
 ) -> None:
     """Show how far each category's load can move."""
-    from flexhorizon.cli.envelope import show_envelopes
-    from flexhorizon.cli.offline import Request
+    from flexhorizon.cli.offline.envelope import show_envelopes
     from flexhorizon.cli.output import Output
+    from flexhorizon.cli.recording import Request
 
     show_envelopes(Request(site, series, start, end), Output(as_json, html, csv))
 
@@ -110,9 +110,9 @@ def study(
     csv: Csv = None,
 ) -> None:
     """Compare the plant alone, with response over a range of C, and with sized storage."""
-    from flexhorizon.cli.offline import Request
+    from flexhorizon.cli.offline.study import SolarField, run_study
     from flexhorizon.cli.output import Output
-    from flexhorizon.cli.study import SolarField, run_study
+    from flexhorizon.cli.recording import Request
 
     field = SolarField(solar, solar_area, solar_efficiency) if solar else None
     request, output = Request(site, series, start, end), Output(as_json, html, csv)
@@ -135,9 +135,9 @@ def backtest(
     csv: Csv = None,
 ) -> None:
     """Run the live cycle against a simulated site. Data before --from is history."""
-    from flexhorizon.cli.backtest import backtest_site
-    from flexhorizon.cli.offline import Request
+    from flexhorizon.cli.offline.backtest import backtest_site
     from flexhorizon.cli.output import Output
+    from flexhorizon.cli.recording import Request
 
     backtest_site(
         Request(site, series, start, end), town, published, seed, Output(as_json, html, csv)
@@ -154,8 +154,8 @@ def fit(
     as_json: Json = False,
 ) -> None:
     """Estimate a flexibility function from a meter's series and --series signal=FILE."""
-    from flexhorizon.cli.fit import fit_response
-    from flexhorizon.cli.offline import Request
+    from flexhorizon.cli.offline.fit import fit_response
+    from flexhorizon.cli.recording import Request
 
     fit_response(Request(site, series, start, end), demand, as_json)
 
@@ -176,9 +176,9 @@ def sweep(
     csv: Csv = None,
 ) -> None:
     """Backtest each site against each town, in parallel."""
-    from flexhorizon.cli.offline import Request
+    from flexhorizon.cli.offline.sweep import sweep
     from flexhorizon.cli.output import Output
-    from flexhorizon.cli.sweep import sweep
+    from flexhorizon.cli.recording import Request
     from flexhorizon.cli.workers import Workers
 
     requests = [Request(site, series, start, end) for site in sites]

@@ -31,12 +31,12 @@ def schedule(
     deadline = time.monotonic() + time_limit - min(time_limit / 20, INTERPRETER_S)
     import asyncio
 
-    from flexhorizon.adapters.workers.racers import racers
+    from flexhorizon.adapters.workers.job_search.processes import racers
 
     async def solve() -> None:
         async with racers() as processes:  # They import their modules while this one does.
+            from flexhorizon.cli.offline.schedule import schedule_jobs
             from flexhorizon.cli.output import Output
-            from flexhorizon.cli.schedule import schedule_jobs
 
             await schedule_jobs(problem, processes, deadline, Output(as_json, html, csv))
 

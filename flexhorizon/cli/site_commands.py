@@ -22,7 +22,7 @@ def init(
     kind: Annotated[Starter, typer.Option(help="District heating, or a fleet.")] = Starter.HEATING,
 ) -> None:
     """Write a commented site file to start from."""
-    from flexhorizon.cli.init import write_starter
+    from flexhorizon.cli.live.init import write_starter
 
     write_starter(site, kind)
 
@@ -35,7 +35,7 @@ def check(
     as_json: Json = False,
 ) -> None:
     """Validate a site file and describe the site."""
-    from flexhorizon.cli.check import check_site
+    from flexhorizon.cli.live.check import check_site
 
     check_site(site, seconds if live else None, as_json)
 
@@ -45,7 +45,7 @@ def schema(
     name: Annotated[str, typer.Argument(help="site, or a payload such as plan.")] = "site",
 ) -> None:
     """Print the JSON Schema of the site file or of a payload."""
-    from flexhorizon.cli.schema import print_schema
+    from flexhorizon.cli.live.schema import print_schema
 
     print_schema(name)
 
@@ -53,7 +53,7 @@ def schema(
 @commands.command()
 def backup(site: SiteFile, target: Annotated[Path, typer.Argument(metavar="COPY.db")]) -> None:
     """Copy a site's state file, also while it runs."""
-    from flexhorizon.cli.past import back_up_site
+    from flexhorizon.cli.live.replay import back_up_site
 
     back_up_site(site, target)
 
@@ -65,7 +65,7 @@ def export(
     at: Annotated[str | None, typer.Option(metavar="TIME", help="The one in force then.")] = None,
 ) -> None:
     """Print a past cycle, by default the latest, as JSON for `replay`."""
-    from flexhorizon.cli.past import export_cycle
+    from flexhorizon.cli.live.replay import export_cycle
 
     export_cycle(site, cycle, at)
 
@@ -78,7 +78,7 @@ def replay(
     csv: Csv = None,
 ) -> None:
     """Solve an exported cycle again, and say why it did what it did."""
+    from flexhorizon.cli.live.replay import replay_cycle
     from flexhorizon.cli.output import Output
-    from flexhorizon.cli.past import replay_cycle
 
     replay_cycle(cycle, Output(as_json, html, csv))

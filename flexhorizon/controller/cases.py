@@ -6,18 +6,18 @@ from typing import Protocol
 import numpy as np
 
 from flexhorizon.controller.site import Site
+from flexhorizon.controller.site.assets.demands import CategorySpec, DemandSpec
+from flexhorizon.controller.site.assets.grid import GridSpec, Rate
+from flexhorizon.controller.site.assets.units import PipeSpec, StoreSpec, UnitSpec
 from flexhorizon.controller.site.fields import FromFeed, Varying
-from flexhorizon.controller.site.grid import GridSpec, Rate
-from flexhorizon.controller.site.loads import CategorySpec, DemandSpec
-from flexhorizon.controller.site.plant import PipeSpec, StoreSpec, UnitSpec
 from flexhorizon.models.arrays import Floats
-from flexhorizon.models.assets import GRID, Grid, Investment, Peak, Pipe, Store, Unit
-from flexhorizon.models.case import Case, Category, Demand
-from flexhorizon.models.horizon import HOUR_S, Horizon, step_edges, step_start
-from flexhorizon.models.localtime import Period, local_seconds, period_numbers
-from flexhorizon.models.objectives import for_least_emissions, for_least_peak
-from flexhorizon.models.pricing import papers_grid_states
-from flexhorizon.models.series import Series
+from flexhorizon.models.plant.assets import GRID, Grid, Investment, Peak, Pipe, Store, Unit
+from flexhorizon.models.plant.case import Case, Category, Demand
+from flexhorizon.models.plant.objectives import for_least_emissions, for_least_peak
+from flexhorizon.models.response.pricing import papers_grid_states
+from flexhorizon.models.time.horizon import HOUR_S, Horizon, step_edges, step_start
+from flexhorizon.models.time.local_time import Period, local_seconds, period_numbers
+from flexhorizon.models.time.series import Series
 
 
 class Outlook(Protocol):

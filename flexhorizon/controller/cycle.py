@@ -4,7 +4,7 @@ import logging
 import math
 from dataclasses import dataclass
 
-from flexhorizon.controller import words
+from flexhorizon.controller import formatting
 from flexhorizon.controller.learning import REFIT_SECONDS, adopt, due_refits, fit
 from flexhorizon.controller.memory import Memory
 from flexhorizon.controller.ports import Clock, Planner, PlanningError
@@ -12,13 +12,13 @@ from flexhorizon.controller.site import Site
 from flexhorizon.controller.snapshot import Snapshot, standing_orders, take_snapshot
 from flexhorizon.controller.status import Cause, Reason, State, Status, plan_reasons
 from flexhorizon.models.arrays import Floats
-from flexhorizon.models.case import Case
-from flexhorizon.models.custom import ModelError
-from flexhorizon.models.fallback import fallback_plan
-from flexhorizon.models.plan import Plan
-from flexhorizon.models.stepwise import Orders
-from flexhorizon.models.timing import Stopwatch
-from flexhorizon.models.verification import FaultyPlanError
+from flexhorizon.models.planning.fallback import fallback_plan
+from flexhorizon.models.plant.case import Case
+from flexhorizon.models.plant.merit_order.stepwise import Orders
+from flexhorizon.models.plant.plan import Plan
+from flexhorizon.models.plant.verification import FaultyPlanError
+from flexhorizon.models.response.custom_model import ModelError
+from flexhorizon.models.time.stopwatch import Stopwatch
 
 # At start-up, retained prices are usually moments away. A job started without them cannot be
 # called back, so they are worth a short wait.
@@ -127,7 +127,9 @@ class Controller:
             return error.best, "the best plan that it had verified"
         ways = [(Orders(), "a neutral signal and merit-order dispatch")]
         if self.memory.solved_until > case.horizon.start:
-            rest = f"the rest of the previous plan, up to {words.utc(self.memory.solved_until)}"
+            rest = (
+                f"the rest of the previous plan, up to {formatting.utc(self.memory.solved_until)}"
+            )
             ways.insert(0, (standing_orders(self.memory, case), rest))
         for orders, what in ways:
             try:

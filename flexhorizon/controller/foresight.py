@@ -6,18 +6,18 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from flexhorizon.controller import words
+from flexhorizon.controller import formatting
 from flexhorizon.controller.cases import build_case, with_objective
 from flexhorizon.controller.site import Site
 from flexhorizon.controller.site.feeds import FeedSpec, Kind
 from flexhorizon.controller.site.fields import FromFeed
 from flexhorizon.errors import InputError
 from flexhorizon.models.arrays import Floats
-from flexhorizon.models.case import GRID, Case
-from flexhorizon.models.envelopes import Envelope, envelope
-from flexhorizon.models.horizon import HOUR_S, Horizon, step_start
-from flexhorizon.models.metering import counter_power
-from flexhorizon.models.series import Series
+from flexhorizon.models.envelopes.envelope import Envelope, envelope
+from flexhorizon.models.metering.readings import counter_power
+from flexhorizon.models.plant.case import GRID, Case
+from flexhorizon.models.time.horizon import HOUR_S, Horizon, step_start
+from flexhorizon.models.time.series import Series
 
 LONGEST_FILLED_GAP_S = 6 * HOUR_S
 
@@ -86,11 +86,15 @@ class Foresight:
         begin = -step_start(-first, step_s)
         steps = int((last - begin) // step_s)
         if steps < 1:
-            covered = [f"{n} has {words.utc(a)} to {words.utc(b)}" for n, (a, b) in spans.items()]
+            covered = [
+                f"{n} has {formatting.utc(a)} to {formatting.utc(b)}" for n, (a, b) in spans.items()
+            ]
             cut = "" if start is None and end is None else " between --from and --to"
             raise InputError(f"the series share no whole step{cut}: {'; '.join(covered)}")
         if first > (start or math.inf) or last < (end or -math.inf):
-            log.warning("the data covers only %s to %s", words.utc(first), words.utc(last))
+            log.warning(
+                "the data covers only %s to %s", formatting.utc(first), formatting.utc(last)
+            )
         return Horizon(begin, step_s, steps)
 
     def _with_metered_levels(self, horizon: Horizon) -> Site:
@@ -143,7 +147,7 @@ def without_gaps(name: str, series: Series, horizon: Horizon) -> Floats:
     firsts, lasts = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2).T
     longest = int((lasts - firsts).argmax())
     gap_s = float(lasts[longest] - firsts[longest]) * horizon.step_s
-    where = f"{words.duration(gap_s)} from {words.utc(starts[firsts[longest]])}"
+    where = f"{formatting.duration(gap_s)} from {formatting.utc(starts[firsts[longest]])}"
     if missing.all() or gap_s > max(LONGEST_FILLED_GAP_S, horizon.step_s):
         raise InputError(f'feed "{name}" has no data for {where}; fill it, or use --from and --to')
     log.warning('feed "%s": interpolated %d gaps, the longest %s', name, firsts.size, where)

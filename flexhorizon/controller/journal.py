@@ -6,12 +6,12 @@ import numpy as np
 
 from flexhorizon.controller.ledgers.history import replanned
 from flexhorizon.controller.timeline import Timeline
-from flexhorizon.models.case import GRID, Case
-from flexhorizon.models.horizon import DAY_S, step_edges, step_start
-from flexhorizon.models.merit import Surroundings, merit_order
-from flexhorizon.models.objectives import for_least_cost
-from flexhorizon.models.plan import Plan
-from flexhorizon.models.series import Series
+from flexhorizon.models.plant.case import GRID, Case
+from flexhorizon.models.plant.merit_order.cost_curves import Surroundings, merit_order
+from flexhorizon.models.plant.objectives import for_least_cost
+from flexhorizon.models.plant.plan import Plan
+from flexhorizon.models.time.horizon import DAY_S, step_edges, step_start
+from flexhorizon.models.time.series import Series
 
 
 @dataclass

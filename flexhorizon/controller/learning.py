@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flexhorizon.controller.circumstances import circumstances_of
+from flexhorizon.controller.covariates import circumstances_of
 from flexhorizon.controller.feeds import history_start
 from flexhorizon.controller.ledgers.responses import (
     IGNORING_BELOW,
@@ -14,11 +14,10 @@ from flexhorizon.controller.ledgers.responses import (
     announcing_until,
 )
 from flexhorizon.controller.memory import Memory
-from flexhorizon.controller.site.loads import DemandSpec
+from flexhorizon.controller.site.assets.demands import DemandSpec
 from flexhorizon.controller.status import Cause, Reason
-from flexhorizon.models.filtering import Belief
-from flexhorizon.models.horizon import DAY_S, HOUR_S, Horizon, step_edges, step_start
-from flexhorizon.models.identification import (
+from flexhorizon.models.response.flexibility_function import Response
+from flexhorizon.models.response.identification import (
     LEAST_DAYS,
     Estimate,
     Log,
@@ -27,8 +26,9 @@ from flexhorizon.models.identification import (
     estimate,
     identify,
 )
-from flexhorizon.models.response import Response
-from flexhorizon.models.series import Series
+from flexhorizon.models.response.kalman_filter import Belief
+from flexhorizon.models.time.horizon import DAY_S, HOUR_S, Horizon, step_edges, step_start
+from flexhorizon.models.time.series import Series
 
 REFIT_SECONDS = 30.0
 SAME_WITHIN = 0.1  # A fit this close to the site's C and k confirms them.

@@ -7,9 +7,9 @@ import numpy as np
 from flexhorizon.controller.site import Site
 from flexhorizon.controller.site.devices import Payload
 from flexhorizon.models.arrays import Floats
-from flexhorizon.models.horizon import HOUR_S, step_edges
-from flexhorizon.models.series import Series
-from flexhorizon.models.splitting import Fleet, FleetState, split
+from flexhorizon.models.envelopes.splitting import Fleet, FleetState, split
+from flexhorizon.models.time.horizon import HOUR_S, step_edges
+from flexhorizon.models.time.series import Series
 
 _LONG_AGO = 0.0
 

@@ -11,15 +11,15 @@ from flexhorizon.controller.journal import Journal
 from flexhorizon.controller.ledgers.bills import BillLedger
 from flexhorizon.controller.ledgers.categories import CategoryLedger
 from flexhorizon.controller.ledgers.history import per_step
-from flexhorizon.controller.ledgers.plant import PeakLedger, StoreLedger, UnitLedger
 from flexhorizon.controller.ledgers.responses import ResponseLedger
+from flexhorizon.controller.ledgers.units import PeakLedger, StoreLedger, UnitLedger
 from flexhorizon.controller.site import Site
-from flexhorizon.models.assets import GRID
-from flexhorizon.models.case import Case
-from flexhorizon.models.horizon import HOUR_S, step_start
-from flexhorizon.models.objectives import peaking_kw
-from flexhorizon.models.plan import Plan
-from flexhorizon.models.series import Series
+from flexhorizon.models.plant.assets import GRID
+from flexhorizon.models.plant.case import Case
+from flexhorizon.models.plant.objectives import peaking_kw
+from flexhorizon.models.plant.plan import Plan
+from flexhorizon.models.time.horizon import HOUR_S, step_start
+from flexhorizon.models.time.series import Series
 
 
 class Memory:

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from flexhorizon.controller.circumstances import circumstances_of
+from flexhorizon.controller.covariates import circumstances_of
 from flexhorizon.controller.memory import Memory
 from flexhorizon.models.arrays import Floats
-from flexhorizon.models.case import GRID
-from flexhorizon.models.forecasting import complete
-from flexhorizon.models.regression import Forecast, forecast_load, forecast_solar
-from flexhorizon.models.series import Series
+from flexhorizon.models.forecasting.regression import Forecast, forecast_load, forecast_solar
+from flexhorizon.models.forecasting.seasonal import complete
+from flexhorizon.models.plant.case import GRID
+from flexhorizon.models.time.series import Series
 
 
 class LiveOutlook:

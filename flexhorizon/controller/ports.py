@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Any, Protocol, TypeVar
 
-from flexhorizon.models.case import Case
 from flexhorizon.models.milp import Limits
-from flexhorizon.models.plan import Plan
+from flexhorizon.models.plant.case import Case
+from flexhorizon.models.plant.plan import Plan
 
 _Result = TypeVar("_Result")
 

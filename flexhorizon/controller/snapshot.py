@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flexhorizon.controller import words
+from flexhorizon.controller import formatting
 from flexhorizon.controller.cases import build_case, with_objective
 from flexhorizon.controller.jobs.planning import FURTHEST_JOB_S
 from flexhorizon.controller.learning import learning_reasons, probed_penalties
@@ -17,13 +17,13 @@ from flexhorizon.controller.site.fields import FromFeed
 from flexhorizon.controller.site.site import MOST_STEPS
 from flexhorizon.controller.status import Cause, Reason, strays
 from flexhorizon.models.arrays import Flags, Floats
-from flexhorizon.models.assets import Unit
-from flexhorizon.models.case import GRID, Case, Category, Demand, Store
-from flexhorizon.models.horizon import DAY_S, Horizon, step_start
-from flexhorizon.models.jobs import Workload
-from flexhorizon.models.regression import Forecast
-from flexhorizon.models.series import Series
-from flexhorizon.models.stepwise import Orders
+from flexhorizon.models.forecasting.regression import Forecast
+from flexhorizon.models.jobs.workload import Workload
+from flexhorizon.models.plant.assets import Unit
+from flexhorizon.models.plant.case import GRID, Case, Category, Demand, Store
+from flexhorizon.models.plant.merit_order.stepwise import Orders
+from flexhorizon.models.time.horizon import DAY_S, Horizon, step_start
+from flexhorizon.models.time.series import Series
 
 
 @dataclass(frozen=True)
@@ -172,13 +172,15 @@ def _unit_reasons(memory: Memory) -> list[Reason]:
     for name, ledger in memory.units.items():
         if hold := ledger.hold:
             how = (
-                f"at {words.power(hold.output_kw)}"
+                f"at {formatting.power(hold.output_kw)}"
                 if hold.output_kw
                 else "on"
                 if hold.running
                 else "off"
             )
-            reasons.append(Reason(Cause.HOLD, f"{name}: held {how} until {words.utc(hold.until)}"))
+            reasons.append(
+                Reason(Cause.HOLD, f"{name}: held {how} until {formatting.utc(hold.until)}")
+            )
         if ledger.disobeys and ledger.state:
             found = "running" if ledger.state.running else "stopped"
             reasons.append(Reason(Cause.NOT_FOLLOWING, f"{name}: is {found}, against its setpoint"))

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
-from flexhorizon.controller import words
+from flexhorizon.controller import formatting
 from flexhorizon.controller.site import Site
-from flexhorizon.models.case import Case
-from flexhorizon.models.envelopes import energy_limits
-from flexhorizon.models.plan import Plan
+from flexhorizon.models.envelopes.envelope import energy_limits
+from flexhorizon.models.plant.case import Case
+from flexhorizon.models.plant.plan import Plan
 
 _NOTICEABLE = 0.01  # kW or kWh
 # Of an envelope's width. No fleet follows its setpoint exactly, and an envelope that rests on a
@@ -101,23 +101,21 @@ def shortfalls(case: Case, planned: Plan) -> list[Reason]:
     fate = "cannot be served" if planned.shortfall_proved else "is left unserved"
     for name, unserved_kw in plan.unserved_kw.items():
         if (total_kwh := float(unserved_kw @ horizon.hours)) > _NOTICEABLE:
-            first = words.utc(horizon.step_starts[(unserved_kw > 1e-6).argmax()])
-            text = f"{name}: shortfall of {words.energy(total_kwh)} from {first} {fate}"
+            first = formatting.utc(horizon.step_starts[(unserved_kw > 1e-6).argmax()])
+            text = f"{name}: shortfall of {formatting.energy(total_kwh)} from {first} {fate}"
             reasons.append(Reason(Cause.SHORTFALL, text + _doubt(case, name, total_kwh)))
     for node, surplus_kw in plan.surplus_kw.items():
         if (total_kwh := float(surplus_kw @ horizon.hours)) > _NOTICEABLE:
-            first = words.utc(horizon.step_starts[(surplus_kw > 1e-6).argmax()])
-            text = f"node {node}: nothing can take {words.energy(total_kwh)} made from {first}"
+            first = formatting.utc(horizon.step_starts[(surplus_kw > 1e-6).argmax()])
+            text = f"node {node}: nothing can take {formatting.energy(total_kwh)} made from {first}"
             reasons.append(Reason(Cause.SURPLUS, text))
     if (worst_kw := float(plan.overload_kw.max())) > _NOTICEABLE:
-        when = words.utc(horizon.step_starts[plan.overload_kw.argmax()])
-        text = (
-            f"grid: load that cannot be shed exceeds the limit by {words.power(worst_kw)} at {when}"
-        )
+        when = formatting.utc(horizon.step_starts[plan.overload_kw.argmax()])
+        text = f"grid: load that cannot be shed exceeds the limit by {formatting.power(worst_kw)} at {when}"
         reasons.append(Reason(Cause.OVERLOAD, text))
     for job in case.workload.jobs:
         if (run := plan.runs.get(job.id)) and run.short_s and not job.best_effort:
-            short = words.energy(run.short_kwh)
+            short = formatting.energy(run.short_kwh)
             reasons.append(Reason(Cause.SHORTFALL, f"job {job.id}: will end {short} short"))
     return reasons
 
@@ -128,7 +126,7 @@ def _doubt(case: Case, load: str, unserved_kwh: float) -> str:
     due_kwh = float(case.baselines_kw[load] @ hours)
     for category in (one for one in case.categories if one.name == load):
         if due_kwh > float(category.max_load_kw @ hours):
-            return f" (its load averages {words.power(due_kwh / hours.sum())}, above its max_load)"
+            return f" (its load averages {formatting.power(due_kwh / hours.sum())}, above its max_load)"
     if unserved_kwh > due_kwh / 2:
         return " (that is most of its load; are its feed's unit and scale right?)"
     return ""
@@ -139,7 +137,7 @@ def strays(site: Site, case: Case) -> list[Reason]:
     reasons = []
     for store in case.stores:
         if (excess_kwh := store.level_kwh - store.capacity_kwh) > _NOTICEABLE:
-            text = f"{store.name}: level is {words.energy(excess_kwh)} above its capacity"
+            text = f"{store.name}: level is {formatting.energy(excess_kwh)} above its capacity"
             reasons.append(Reason(Cause.OUTSIDE_BAND, text))
     for category in case.categories:
         now = case.horizon.edges[:1]
@@ -148,6 +146,6 @@ def strays(site: Site, case: Case) -> list[Reason]:
         slack = _METERING_SLACK if site.categories[category.name].baseline else _FORECAST_SLACK
         if stray_kwh > max(_NOTICEABLE, slack * (highest - lowest)):
             side = "below" if category.charge_kwh < lowest else "above"
-            text = f"{category.name}: charge is {words.energy(stray_kwh)} {side} its envelope"
+            text = f"{category.name}: charge is {formatting.energy(stray_kwh)} {side} its envelope"
             reasons.append(Reason(Cause.OUTSIDE_BAND, text))
     return reasons

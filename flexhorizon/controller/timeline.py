@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from flexhorizon.models.arrays import Flags, Floats
-from flexhorizon.models.case import Case
-from flexhorizon.models.envelopes import energy_limits
-from flexhorizon.models.plan import Plan
-from flexhorizon.models.series import Series
+from flexhorizon.models.envelopes.envelope import energy_limits
+from flexhorizon.models.plant.case import Case
+from flexhorizon.models.plant.plan import Plan
+from flexhorizon.models.time.series import Series
 
 KWH_PER_MWH = 1000
 

@@ -10,8 +10,8 @@ import yaml
 
 from flexhorizon.adapters.files.job_problem import load_problem
 from flexhorizon.adapters.files.site_file import parse_site
+from flexhorizon.controller.formatting import utc
 from flexhorizon.controller.site.feeds import Kind
-from flexhorizon.controller.words import utc
 from flexhorizon.errors import InputError
 from tests.support.installation import EVERYTHING
 from tests.support.outside import ROOT

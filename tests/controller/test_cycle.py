@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from flexhorizon.controller.words import utc
+from flexhorizon.controller.formatting import utc
 from tests.support.sites import (
     DAY,
     FLEET,

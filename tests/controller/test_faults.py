@@ -5,9 +5,9 @@ import pytest
 from flexhorizon.adapters.workers.planners import InlinePlanner, PoolPlanner, warm_up
 from flexhorizon.adapters.workers.pool import LocalPool
 from flexhorizon.adapters.workers.worker import share
+from flexhorizon.controller.formatting import utc
 from flexhorizon.controller.ports import PlanningError
-from flexhorizon.controller.words import utc
-from flexhorizon.models.planner import make_plan
+from flexhorizon.models.planning.planner import make_plan
 from tests.support.installation import EVERYTHING
 from tests.support.sites import (
     DAY,

@@ -3,7 +3,7 @@ from itertools import groupby
 import numpy as np
 import pytest
 
-from flexhorizon.controller.words import utc
+from flexhorizon.controller.formatting import utc
 from tests.support.sites import (
     DAY,
     FLEET,

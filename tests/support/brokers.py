@@ -9,7 +9,7 @@ from collections import defaultdict
 
 import paho.mqtt.client as mqtt
 
-from flexhorizon.adapters.mqtt.broker import free_port
+from flexhorizon.adapters.mqtt.embedded_broker import free_port
 from tests.support.outside import program
 
 PATIENCE_S = 90  # Only a failing test waits this long.

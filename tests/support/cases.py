@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from flexhorizon.models.case import Case, Category, Demand, Grid, Store, Unit
-from flexhorizon.models.horizon import Horizon
-from flexhorizon.models.response import Response
-from flexhorizon.models.series import Series
+from flexhorizon.models.plant.case import Case, Category, Demand, Grid, Store, Unit
+from flexhorizon.models.response.flexibility_function import Response
+from flexhorizon.models.time.horizon import Horizon
+from flexhorizon.models.time.series import Series
 
 HOUR = 3600
 BUILDINGS = Response(6000, 1.84, 1.32, (0.5, 0.28, -0.28, 1.0))

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from prometheus_client.parser import text_string_to_metric_families
 
-from flexhorizon.controller.words import utc
+from flexhorizon.controller.formatting import utc
 
 FLEXHORIZON = [sys.executable, "-m", "flexhorizon"]
 

@@ -6,14 +6,14 @@ import numpy as np
 
 from flexhorizon.adapters.files.job_problem import parse_problem
 from flexhorizon.controller.status import plan_reasons
+from flexhorizon.models.jobs.formulation.assembly import Choices
+from flexhorizon.models.jobs.offline.evaluation import objective_of, schedule_faults
+from flexhorizon.models.jobs.offline.milp import GAP, Program
+from flexhorizon.models.jobs.offline.quick_bounds import crude_bound
+from flexhorizon.models.jobs.search.strategies import improve, prove
 from flexhorizon.models.milp import InfeasibleError, Limits
-from flexhorizon.models.planner import make_plan
-from flexhorizon.models.scheduling.extremes import crude_bound
-from flexhorizon.models.scheduling.formulation import Choices
-from flexhorizon.models.scheduling.judging import objective_of, schedule_faults
-from flexhorizon.models.scheduling.program import GAP, Program
-from flexhorizon.models.scheduling.strategies import improve, prove
-from flexhorizon.models.timing import Stopwatch
+from flexhorizon.models.planning.planner import make_plan
+from flexhorizon.models.time.stopwatch import Stopwatch
 from tests.support.textbook import solve_textbook
 
 PLAN_GAP = 1e-3  # The default of a site with commitment.

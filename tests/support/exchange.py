@@ -2,8 +2,8 @@
 
 import math
 
-from flexhorizon.models.scheduling.extremes import crude_bound
-from flexhorizon.models.scheduling.judging import objective_of, schedule_faults
+from flexhorizon.models.jobs.offline.evaluation import objective_of, schedule_faults
+from flexhorizon.models.jobs.offline.quick_bounds import crude_bound
 
 
 class StrictExchange:

@@ -17,7 +17,7 @@ from datetime import datetime
 from itertools import pairwise
 from pathlib import Path
 
-from flexhorizon.adapters.mqtt.broker import free_port
+from flexhorizon.adapters.mqtt.embedded_broker import free_port
 from tests.support.brokers import Mosquitto, Watcher, eventually
 from tests.support.sites import HOUR, TOWN, intervals, job, with_feed
 

@@ -2,7 +2,7 @@
 
 import time
 
-from flexhorizon.adapters.mqtt.broker import free_port
+from flexhorizon.adapters.mqtt.embedded_broker import free_port
 from tests.support.commands import running
 from tests.support.sites import HOUR, TOWN, intervals, with_feed
 

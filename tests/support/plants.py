@@ -7,7 +7,7 @@ import numpy as np
 
 from flexhorizon.adapters.files.site_file import parse_site
 from flexhorizon.controller.foresight import Foresight
-from flexhorizon.models.series import Series
+from flexhorizon.models.time.series import Series
 from tests.support.sites import MONDAY
 
 

@@ -6,15 +6,15 @@ from datetime import datetime
 from flexhorizon.adapters.clocks import VirtualClock
 from flexhorizon.adapters.files.site_file import parse_site
 from flexhorizon.adapters.mqtt.address import Address
-from flexhorizon.adapters.mqtt.desks import Desks
 from flexhorizon.adapters.mqtt.inbox import Inbox
 from flexhorizon.adapters.mqtt.payloads import bulletin_payloads, encode
-from flexhorizon.adapters.service import Service
 from flexhorizon.adapters.state.store import StateStore
 from flexhorizon.adapters.workers.planners import InlinePlanner
 from flexhorizon.controller.cycle import Controller
-from flexhorizon.controller.words import utc
+from flexhorizon.controller.formatting import utc
 from flexhorizon.errors import InputError
+from flexhorizon.service.commands import Desks
+from flexhorizon.service.site_service import Service
 
 HOUR, DAY = 3600, 86400
 MONDAY = int(datetime.fromisoformat("2026-01-05T00:00:00Z").timestamp())

@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from flexhorizon.controller.words import utc
+from flexhorizon.controller.formatting import utc
 from tests.support.sites import HOUR, MONDAY, WORKSHOP, Bench, intervals, job
 
 PRICES = [90, 80, 70, 20, 10, 60, 70, 80, 90, 90, 90, 90]

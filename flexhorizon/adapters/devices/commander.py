@@ -10,13 +10,13 @@ from flexhorizon.adapters.devices.commands import BLOCKED, RECOMMENDED, Board, D
 from flexhorizon.adapters.devices.home_assistant import discovery_messages
 from flexhorizon.adapters.mqtt.payloads import encode
 from flexhorizon.adapters.mqtt.topics import Topics
-from flexhorizon.controller import words
+from flexhorizon.controller import formatting
 from flexhorizon.controller.cycle import Bulletin, Controller
 from flexhorizon.controller.feeds import Meter
 from flexhorizon.controller.members import Splitter
 from flexhorizon.controller.site.devices import OutputSpec, Payload
 from flexhorizon.controller.timeline import KWH_PER_MWH
-from flexhorizon.models.series import Series
+from flexhorizon.models.time.series import Series
 
 _NOISE_KW = 1e-3  # The solver's.
 
@@ -129,7 +129,7 @@ class Devices:
         commanded_kw, metered_kw = float(powers_kw.sum()), self._metered_kw(name, now)
         delivered_kw = commanded_kw if metered_kw is None else metered_kw
         self.deliveries[name] = delivery = DeliveryPayload(
-            time=words.utc(now),
+            time=formatting.utc(now),
             asked_kw=_tidy(asked_kw),
             commanded_kw=_tidy(commanded_kw),
             metered_kw=None if metered_kw is None else _tidy(metered_kw),

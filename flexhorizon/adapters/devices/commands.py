@@ -5,7 +5,7 @@ from collections.abc import Callable
 from string import Template
 from typing import Protocol
 
-from flexhorizon.controller import words
+from flexhorizon.controller import formatting
 from flexhorizon.controller.site import quantities as q
 from flexhorizon.controller.site.devices import DeviceSpec, Payload, Preset
 
@@ -76,7 +76,7 @@ class Device:
     def payload(self, value: float, now: float, valid_until: float) -> bytes:
         return self._template.substitute(
             value=self._word(value),
-            valid_until=words.utc(valid_until),
+            valid_until=formatting.utc(valid_until),
             valid_s=max(math.ceil(valid_until - now), 1),
         ).encode()
 

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from flexhorizon.adapters.files.series_file import OpenFiles, read_series_file
+from flexhorizon.adapters.files.csv_reader.series_file import OpenFiles, read_series_file
 from flexhorizon.controller.site import quantities as q
 from flexhorizon.controller.site.decoding import zone_named
 from flexhorizon.controller.site.feeds import FeedSpec, Kind
 from flexhorizon.errors import InputError
 from flexhorizon.models.arrays import Floats
-from flexhorizon.models.horizon import HOUR_S
-from flexhorizon.models.series import Series
+from flexhorizon.models.time.horizon import HOUR_S
+from flexhorizon.models.time.series import Series
 
 log = logging.getLogger(__name__)
 

@@ -17,8 +17,8 @@ from flexhorizon.adapters.files.text import read_text
 from flexhorizon.adapters.job_rules import Place
 from flexhorizon.errors import InputError
 from flexhorizon.models.arrays import Floats
-from flexhorizon.models.jobs import Job, Workload
-from flexhorizon.models.scheduling.problem import JobProblem, Objective
+from flexhorizon.models.jobs.offline.problem import JobProblem, Objective
+from flexhorizon.models.jobs.workload import Job, Workload
 
 MOST_JOBS = 10_000
 MOST_LINKS = 200_000
@@ -92,7 +92,7 @@ def _place(document: Any, place: Place) -> str:
 
 
 def _suggestion(word: str, choices: Iterable[str]) -> str:
-    from flexhorizon.controller.words import suggestion
+    from flexhorizon.controller.formatting import suggestion
 
     return suggestion(word, choices)
 

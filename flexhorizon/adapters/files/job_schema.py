@@ -7,8 +7,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 
 from flexhorizon.adapters import job_rules
 from flexhorizon.adapters.job_rules import fault_at
-from flexhorizon.models.jobs import Job, Link, Mode, Phase
-from flexhorizon.models.scheduling.problem import Objective, Storage
+from flexhorizon.models.jobs.offline.problem import Objective, Storage
+from flexhorizon.models.jobs.workload import Job, Link, Mode, Phase
 
 LARGEST = 10**9
 

@@ -3,10 +3,10 @@
 import re
 from datetime import tzinfo
 
+from flexhorizon.adapters.formats.decoded import Decoder, Quantity
 from flexhorizon.adapters.formats.default import decode_default
 from flexhorizon.adapters.formats.entsoe import decode_entsoe
 from flexhorizon.adapters.formats.intervals import TABLES, MappedIntervals, operators_table
-from flexhorizon.adapters.formats.meaning import Decoder, Quantity
 from flexhorizon.adapters.formats.meter_formats import RULES, operators_rule
 from flexhorizon.adapters.formats.readings import MappedReadings
 from flexhorizon.adapters.formats.relayed_prices import RelayedPrices

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from flexhorizon.adapters.formats.meaning import Intervals, Meaning, Nothing, Row, Sample, Source
-from flexhorizon.adapters.mqtt.decoding import excerpt, instant, number, parse_json
+from flexhorizon.adapters.formats.decoded import Intervals, Meaning, Nothing, Row, Sample, Source
+from flexhorizon.adapters.parsing import excerpt, instant, number, parse_json
 from flexhorizon.errors import InputError
 
 

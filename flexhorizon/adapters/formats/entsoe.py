@@ -8,9 +8,9 @@ from xml.etree.ElementTree import Element, ParseError
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
+from flexhorizon.adapters.formats.decoded import Intervals, Meaning, Nothing, Row
 from flexhorizon.adapters.formats.intervals import price_unit
-from flexhorizon.adapters.formats.meaning import Intervals, Meaning, Nothing, Row
-from flexhorizon.adapters.mqtt.decoding import check_size, excerpt, instant, number
+from flexhorizon.adapters.parsing import check_size, excerpt, instant, number
 from flexhorizon.errors import InputError
 
 MOST_SLOTS = 50_000  # Over a year of quarter hours. One point can stand for any number of them.

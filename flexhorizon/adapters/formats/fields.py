@@ -10,7 +10,7 @@ from datetime import datetime, tzinfo
 from functools import lru_cache
 from typing import Any
 
-from flexhorizon.adapters.mqtt.decoding import LATEST, excerpt, number
+from flexhorizon.adapters.parsing import LATEST, excerpt, number
 from flexhorizon.errors import InputError
 
 CLOCK_SET_SINCE = 978_307_200  # 2001. A clock that was never set counts from 1970 or 2000.

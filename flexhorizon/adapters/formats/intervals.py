@@ -6,9 +6,9 @@ from datetime import UTC, tzinfo
 from itertools import pairwise
 from typing import Any
 
+from flexhorizon.adapters.formats.decoded import Intervals, Meaning, Nothing, Row
 from flexhorizon.adapters.formats.fields import amount, finder, moment
-from flexhorizon.adapters.formats.meaning import Intervals, Meaning, Nothing, Row
-from flexhorizon.adapters.mqtt.decoding import excerpt, parse_json
+from flexhorizon.adapters.parsing import excerpt, parse_json
 from flexhorizon.controller.site import quantities as q
 from flexhorizon.controller.site.decoding import DecodingSpec, Format
 from flexhorizon.errors import InputError

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from flexhorizon.adapters.formats.meaning import Quantity
+from flexhorizon.adapters.formats.decoded import Quantity
 from flexhorizon.adapters.formats.readings import Presence, Rule
 from flexhorizon.controller.site.decoding import DecodingSpec, Format
 

@@ -8,9 +8,9 @@ from datetime import tzinfo
 from functools import cached_property, lru_cache
 from typing import Any
 
+from flexhorizon.adapters.formats.decoded import Meaning, Nothing, Quantity, Sample, Source
 from flexhorizon.adapters.formats.fields import amount, finder, moment, text_of
-from flexhorizon.adapters.formats.meaning import Meaning, Nothing, Quantity, Sample, Source
-from flexhorizon.adapters.mqtt.decoding import excerpt, parse_json
+from flexhorizon.adapters.parsing import excerpt, parse_json
 from flexhorizon.controller.feeds.meter_sum import MOST_METERS
 from flexhorizon.controller.site import quantities as q
 from flexhorizon.errors import InputError

@@ -2,10 +2,10 @@
 
 from datetime import tzinfo
 
+from flexhorizon.adapters.formats.decoded import Intervals, Meaning, Nothing, Row
 from flexhorizon.adapters.formats.fields import text_of
 from flexhorizon.adapters.formats.intervals import MappedIntervals, Table, price_unit
-from flexhorizon.adapters.formats.meaning import Intervals, Meaning, Nothing, Row
-from flexhorizon.adapters.mqtt.decoding import number
+from flexhorizon.adapters.parsing import number
 from flexhorizon.controller.site import quantities as q
 from flexhorizon.controller.site.decoding import DecodingSpec, Format
 

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from flexhorizon.adapters.formats.meaning import Meaning, Nothing, Quantity, Sample, Source
+from flexhorizon.adapters.formats.decoded import Meaning, Nothing, Quantity, Sample, Source
 from flexhorizon.adapters.formats.readings import meter_name
-from flexhorizon.adapters.mqtt.decoding import instant, number, parse_json
+from flexhorizon.adapters.parsing import instant, number, parse_json
 from flexhorizon.errors import InputError
 
 _RELATIVE_BELOW_S = 2**28

@@ -2,10 +2,10 @@
 
 from contextlib import suppress
 
+from flexhorizon.adapters.formats.decoded import Meaning, Nothing, Quantity, Sample, Source
 from flexhorizon.adapters.formats.fields import text_of
-from flexhorizon.adapters.formats.meaning import Meaning, Nothing, Quantity, Sample, Source
 from flexhorizon.adapters.formats.readings import MOST_TOPICS
-from flexhorizon.adapters.mqtt.decoding import excerpt, number
+from flexhorizon.adapters.parsing import excerpt, number
 from flexhorizon.controller.site import quantities as q
 from flexhorizon.errors import InputError
 

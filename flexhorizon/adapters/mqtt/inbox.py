@@ -9,8 +9,8 @@ from functools import lru_cache
 from paho.mqtt.matcher import MQTTMatcher
 
 from flexhorizon.adapters.formats import subscriptions
+from flexhorizon.adapters.formats.ingest import Intake
 from flexhorizon.adapters.formats.readings import MOST_TOPICS
-from flexhorizon.adapters.intake import Intake
 from flexhorizon.adapters.logs import Throttle
 from flexhorizon.adapters.mqtt.topics import Topics
 from flexhorizon.controller.cycle import Controller

@@ -15,7 +15,7 @@ from pydantic import (
 
 from flexhorizon.adapters import job_rules
 from flexhorizon.adapters.files.job_schema import Amount, RunsEntry
-from flexhorizon.adapters.mqtt.decoding import instant, parse_json
+from flexhorizon.adapters.parsing import instant, parse_json
 from flexhorizon.adapters.validation import dotted, faults
 from flexhorizon.controller.jobs import Event, Recurrence, Report
 from flexhorizon.controller.site import Site
@@ -31,8 +31,8 @@ from flexhorizon.controller.site.fields import (
     fault_at,
 )
 from flexhorizon.errors import InputError
-from flexhorizon.models.horizon import DAY_S, HOUR_S
-from flexhorizon.models.jobs import Job, Link, Mode, Phase
+from flexhorizon.models.jobs.workload import Job, Link, Mode, Phase
+from flexhorizon.models.time.horizon import DAY_S, HOUR_S
 
 MOST_AT_ONCE = 1000
 CLOCK_SKEW_S = 300  # A device's clock may be this far ahead.

@@ -5,20 +5,20 @@ from typing import Any
 
 from pydantic import BaseModel, Field
 
-from flexhorizon.adapters.documents import (
+from flexhorizon.adapters.mqtt.topics import Topics
+from flexhorizon.adapters.reports.plan_document import (
     EnvelopeDocument,
     PlanDocument,
     envelope_document,
     numbers,
     plan_document,
 )
-from flexhorizon.adapters.mqtt.topics import Topics
-from flexhorizon.controller import words
+from flexhorizon.controller import formatting
 from flexhorizon.controller.cycle import Bulletin
 from flexhorizon.controller.site import Site
 from flexhorizon.controller.status import State, Status
-from flexhorizon.models.envelopes import envelope
-from flexhorizon.models.horizon import step_edges
+from flexhorizon.models.envelopes.envelope import envelope
+from flexhorizon.models.time.horizon import step_edges
 
 
 class RefusalPayload(BaseModel):
@@ -87,15 +87,19 @@ def bulletin_payloads(site: Site, bulletin: Bulletin) -> Iterator[tuple[str, Bas
     plan = plan_document(case, bulletin.plan, site.currency)
     stamp: dict[str, Any] = {
         "cycle": bulletin.cycle,
-        "issued_at": words.utc(bulletin.issued_at),
-        "valid_until": words.utc(bulletin.valid_until),
+        "issued_at": formatting.utc(bulletin.issued_at),
+        "valid_until": formatting.utc(bulletin.valid_until),
     }
 
     def scheduled(**columns: list[float]) -> dict[str, Any]:
         """The present values, and all of them as a schedule."""
         keys, rows = ["start", *columns], zip(plan.times, *columns.values(), strict=True)
         steps = [dict(zip(keys, row, strict=True)) for row in rows]
-        return stamp | steps[0] | {"schedule": steps, "schedule_until": words.utc(case.horizon.end)}
+        return (
+            stamp
+            | steps[0]
+            | {"schedule": steps, "schedule_until": formatting.utc(case.horizon.end)}
+        )
 
     for name, firm_until in bulletin.firm_until.items():
         columns = {"penalty": plan.signals[name]}
@@ -103,7 +107,7 @@ def bulletin_payloads(site: Site, bulletin: Bulletin) -> Iterator[tuple[str, Bas
             columns["price_per_mwh"] = plan.bills[name].price_per_mwh
         yield (
             topic("signal", name),
-            SignalPayload(**scheduled(**columns), firm_until=words.utc(firm_until)),
+            SignalPayload(**scheduled(**columns), firm_until=formatting.utc(firm_until)),
         )
     for name in plan.power_kw:
         if name not in site.demands:

@@ -18,14 +18,14 @@ import aiohttp
 from yarl import URL
 
 from flexhorizon import __version__
-from flexhorizon.adapters.formats.meaning import Intervals, Meaning, Nothing
-from flexhorizon.adapters.intake import Intake
-from flexhorizon.adapters.mqtt.decoding import LARGEST_PAYLOAD
+from flexhorizon.adapters.formats.decoded import Intervals, Meaning, Nothing
+from flexhorizon.adapters.formats.ingest import Intake
+from flexhorizon.adapters.parsing import LARGEST_PAYLOAD
 from flexhorizon.adapters.polling.addresses import FIRST_DAYS_BACK, Addresses
-from flexhorizon.controller import words
+from flexhorizon.controller import formatting
 from flexhorizon.controller.ports import Clock
 from flexhorizon.errors import InputError
-from flexhorizon.models.horizon import DAY_S
+from flexhorizon.models.time.horizon import DAY_S
 
 USUAL_POLL_S = 900.0
 FIRST_RETRY_S = 5.0
@@ -92,7 +92,7 @@ class Poller:
             case InputError():
                 return str(error)
             case TimeoutError():
-                return f"no reply within {words.duration(self._spec.timeout_s)}"
+                return f"no reply within {formatting.duration(self._spec.timeout_s)}"
             case aiohttp.ClientSSLError():
                 return f"no trusted TLS connection to {error.host}"
             case aiohttp.ClientConnectorError():

@@ -9,8 +9,8 @@ from typing import Any, Literal
 import numpy as np
 
 from flexhorizon.models.arrays import Floats
-from flexhorizon.models.localtime import local_seconds
-from flexhorizon.models.series import Series
+from flexhorizon.models.time.local_time import local_seconds
+from flexhorizon.models.time.series import Series
 
 # Distinct also to colour-blind readers, and on both light and dark ground.
 PALETTE = ("#2f7ed8", "#e8833a", "#2a9d8f", "#b5569c", "#d4b106", "#7b68c9", "#d1495b", "#56b4e9")

@@ -12,10 +12,10 @@ from typing import Any
 
 from flexhorizon import __version__
 from flexhorizon.adapters.reports.charts import Chart
-from flexhorizon.adapters.web.assets import STATIC, plotly_script
-from flexhorizon.controller import words
+from flexhorizon.adapters.reports.static_files import STATIC, plotly_script
+from flexhorizon.controller import formatting
 from flexhorizon.errors import InputError
-from flexhorizon.models.horizon import Horizon
+from flexhorizon.models.time.horizon import Horizon
 
 
 @dataclass(frozen=True)
@@ -104,5 +104,5 @@ def saving(amount: float, baseline_cost: float, currency: str) -> str:
 
 
 def describe_period(horizon: Horizon) -> str:
-    steps = f"{horizon.steps:,} steps of {words.duration(horizon.step_s)}"
-    return f"{words.utc(horizon.start)} to {words.utc(horizon.end)}, {steps}"
+    steps = f"{horizon.steps:,} steps of {formatting.duration(horizon.step_s)}"
+    return f"{formatting.utc(horizon.start)} to {formatting.utc(horizon.end)}, {steps}"

@@ -5,10 +5,10 @@ from datetime import tzinfo
 
 from flexhorizon.adapters.reports.charts import GREY, PALETTE, Chart
 from flexhorizon.controller.timeline import Timeline
-from flexhorizon.models.case import Case
-from flexhorizon.models.envelopes import Envelope
-from flexhorizon.models.horizon import Horizon
-from flexhorizon.models.series import Series
+from flexhorizon.models.envelopes.envelope import Envelope
+from flexhorizon.models.plant.case import Case
+from flexhorizon.models.time.horizon import Horizon
+from flexhorizon.models.time.series import Series
 
 MOST_CHARTED = 12  # Categories. The JSON and CSV forms have all.
 BLUE, ORANGE, GREEN = PALETTE[:3]

@@ -9,13 +9,13 @@ from zoneinfo import ZoneInfo
 from flexhorizon import __version__
 from flexhorizon.adapters.state.codec import decode, encode, unpack
 from flexhorizon.adapters.state.database import FORMAT_VERSION, damaged, reading
-from flexhorizon.controller import words
+from flexhorizon.controller import formatting
 from flexhorizon.controller.cycle import Bulletin
 from flexhorizon.controller.site import Site
 from flexhorizon.controller.status import Status
 from flexhorizon.errors import InputError
-from flexhorizon.models.case import Case
 from flexhorizon.models.milp import Limits
+from flexhorizon.models.plant.case import Case
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ def find_record(path: Path, site: str, cycle: int | None, at: float | None) -> d
         ).fetchone()
     if not row:
         held = (
-            f"cycles {first} to {last}, {words.utc(start)} to {words.utc(end)}"
+            f"cycles {first} to {last}, {formatting.utc(start)} to {formatting.utc(end)}"
             if first
             else "none yet"
         )

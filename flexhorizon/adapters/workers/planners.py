@@ -7,17 +7,17 @@ from typing import Any, TypeVar
 from flexhorizon.adapters.workers.pool import Pool, WorkerError
 from flexhorizon.adapters.workers.worker import share
 from flexhorizon.controller.ports import PlanningError
-from flexhorizon.models.case import Case, Demand, Grid, Unit
-from flexhorizon.models.custom import ModelError
-from flexhorizon.models.filtering import Belief, Observations, track
-from flexhorizon.models.horizon import HOUR_S, Horizon
+from flexhorizon.models.forecasting.regression import lagged
 from flexhorizon.models.milp import Limits, NoSolutionError
-from flexhorizon.models.plan import Plan
-from flexhorizon.models.planner import compile_search, make_plan
-from flexhorizon.models.reach import reach
-from flexhorizon.models.regression import lagged
-from flexhorizon.models.response import Response
-from flexhorizon.models.verification import FaultyPlanError
+from flexhorizon.models.planning.planner import compile_search, make_plan
+from flexhorizon.models.plant.case import Case, Demand, Grid, Unit
+from flexhorizon.models.plant.plan import Plan
+from flexhorizon.models.plant.verification import FaultyPlanError
+from flexhorizon.models.response.custom_model import ModelError
+from flexhorizon.models.response.flexibility_function import Response
+from flexhorizon.models.response.kalman_filter import Belief, Observations, track
+from flexhorizon.models.response.reachable_states import reach
+from flexhorizon.models.time.horizon import HOUR_S, Horizon
 
 GRACE_S = 2.0  # HiGHS looks at its time limit only now and then.
 

@@ -2,8 +2,8 @@
 
 import math
 
-from flexhorizon.controller.feeds.announcements import Announcements
 from flexhorizon.controller.feeds.feed import Feed, Reading, history_start
+from flexhorizon.controller.feeds.intervals import Announcements
 from flexhorizon.controller.feeds.meter import Meter, OneMeter
 from flexhorizon.controller.feeds.meter_sum import MeterSum
 from flexhorizon.controller.site import Site

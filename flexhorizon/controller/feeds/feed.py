@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from flexhorizon.controller import words
+from flexhorizon.controller import formatting
 from flexhorizon.controller.site.feeds import FeedSpec
 from flexhorizon.errors import InputError
-from flexhorizon.models.horizon import DAY_S, step_edges, step_start
-from flexhorizon.models.series import Series
+from flexhorizon.models.time.horizon import DAY_S, step_edges, step_start
+from flexhorizon.models.time.series import Series
 
 HISTORY_S = 28 * DAY_S
 MOST_HISTORY_STEPS = 20160  # Shortens the history of sites with steps under two minutes.
@@ -101,8 +101,8 @@ class Feed(ABC):
         wanted = series.between(start, end).scaled(self.spec.factor)
         if not wanted.span:
             raise InputError(
-                f"its values, {words.utc(span[0])} to {words.utc(span[1])}, all lie outside "
-                f"the period in use, {words.utc(start)} to {words.utc(end)}"
+                f"its values, {formatting.utc(span[0])} to {formatting.utc(span[1])}, all lie outside "
+                f"the period in use, {formatting.utc(start)} to {formatting.utc(end)}"
             )
         self._check_magnitude(float(np.nanmax(np.abs(wanted.values))), self.plausible)
         before = self.intervals.between(start)

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from flexhorizon.controller import words
+from flexhorizon.controller import formatting
 from flexhorizon.controller.feeds.feed import Feed, Reading, history_start, with_nulls
 from flexhorizon.controller.site import quantities as q
 from flexhorizon.controller.site.feeds import FeedSpec, Kind
 from flexhorizon.errors import InputError
-from flexhorizon.models.horizon import HOUR_S, step_start
-from flexhorizon.models.metering import GLITCH_READINGS, counter_power, held
-from flexhorizon.models.series import Series
+from flexhorizon.models.metering.readings import GLITCH_READINGS, counter_power, held
+from flexhorizon.models.time.horizon import HOUR_S, step_start
+from flexhorizon.models.time.series import Series
 
 CLOCK_SKEW_S = 300.0  # How far a meter's clock may run ahead.
 MOST_READINGS = 20_000  # Beyond this many, the older half is kept as step means only.
@@ -107,13 +107,13 @@ class Meter(Feed):
         earliest, recent = history_start(now, self.step_s), []
         for time, sent in readings:
             if time > now + CLOCK_SKEW_S:
-                raise InputError(f"{words.utc(time)} is in the future; is its clock right?")
+                raise InputError(f"{formatting.utc(time)} is in the future; is its clock right?")
             self._check_magnitude(value := sent * self._factor, self._largest)
             if time >= earliest:
                 recent.append((time, value))
         if readings and not recent:
             raise InputError(
-                f"{words.utc(max(readings).time)} is too long ago; is its clock right?"
+                f"{formatting.utc(max(readings).time)} is too long ago; is its clock right?"
             )
         return recent
 
@@ -122,7 +122,7 @@ class Meter(Feed):
             self.heard_at = max(self.heard_at or -math.inf, float(self.intervals.edges[-1]))
 
     def _silence(self) -> str:
-        return f"has been silent since {words.utc(self.heard_at or 0)}; using an estimate"
+        return f"has been silent since {formatting.utc(self.heard_at or 0)}; using an estimate"
 
 
 class OneMeter(Meter):

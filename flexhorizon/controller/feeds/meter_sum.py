@@ -17,12 +17,12 @@ from flexhorizon.controller.feeds.feed import Reading, history_start, with_nulls
 from flexhorizon.controller.feeds.meter import Log, Meter
 from flexhorizon.controller.site.feeds import FeedSpec
 from flexhorizon.errors import InputError
-from flexhorizon.models import summing
 from flexhorizon.models.arrays import Flags, Floats, Indices
-from flexhorizon.models.horizon import DAY_S, HOUR_S, step_edges, step_start
-from flexhorizon.models.metering import GLITCH_READINGS, counter_power
-from flexhorizon.models.series import Series
-from flexhorizon.models.summing import Stretches, Tally
+from flexhorizon.models.metering import sums
+from flexhorizon.models.metering.readings import GLITCH_READINGS, counter_power
+from flexhorizon.models.metering.sums import Stretches, Tally
+from flexhorizon.models.time.horizon import DAY_S, HOUR_S, step_edges, step_start
+from flexhorizon.models.time.series import Series
 
 MOST_METERS = 50_000
 OPEN_READINGS = 100_000  # Kept after settling, and shared among the meters.
@@ -197,13 +197,13 @@ class MeterSum(Meter):
         """Those of all open readings, and each meter's usual power."""
         members, forget_s = self._members.values(), self.spec.forget_after_s
         meter, times, values = self._readings()
-        readings = summing.Readings(meter, times, self._sign * values)
+        readings = sums.Readings(meter, times, self._sign * values)
         ages_s = np.array([self._max_age_s(member) for member in members])
         if self._is_counter:
-            stretches = summing.counted_stretches(readings, ages_s, forget_s, self._most_kw)
+            stretches = sums.counted_stretches(readings, ages_s, forget_s, self._most_kw)
         else:
-            stretches = summing.held_stretches(readings, ages_s, forget_s)
-        return stretches, summing.usual_power(self._drawn(stretches, True))
+            stretches = sums.held_stretches(readings, ages_s, forget_s)
+        return stretches, sums.usual_power(self._drawn(stretches, True))
 
     def _drawn(self, stretches: Stretches, chosen: Flags | bool) -> Tally:
         drawn, members = stretches.drawn(chosen), self._members.values()

@@ -3,16 +3,16 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from flexhorizon.controller import words
+from flexhorizon.controller import formatting
+from flexhorizon.controller.formatting import suggestion
 from flexhorizon.controller.jobs.entries import Entry, JobState
 from flexhorizon.controller.jobs.planning import is_far_off, reach_s, workload_of
 from flexhorizon.controller.jobs.recurrence import Recurrence
 from flexhorizon.controller.jobs.reports import Report, reported
 from flexhorizon.controller.site import Site
-from flexhorizon.controller.words import suggestion
 from flexhorizon.errors import InputError
-from flexhorizon.models.horizon import DAY_S, HOUR_S
-from flexhorizon.models.jobs import Job, Run, Workload
+from flexhorizon.models.jobs.workload import Job, Run, Workload
+from flexhorizon.models.time.horizon import DAY_S, HOUR_S
 
 REMEMBERED_S = 7 * DAY_S  # After its deadline, so that a repeated submission is not run again.
 MOST_OPEN = 1000
@@ -194,12 +194,12 @@ class JobBook:
         needed_s = runs * min(mode.duration_s for mode in job.modes) + (runs - 1) * job.min_down_s
         if left_s > 0 and (needed_s <= left_s + 1e-6 or begun or job.best_effort):
             return None
-        takes = words.duration(needed_s)
+        takes = formatting.duration(needed_s)
         if job.pauses and (power_kw := job.modes[0].power_kw):
-            takes += f" for {words.energy(needed_s * power_kw / HOUR_S)} at {words.power(power_kw)}"
+            takes += f" for {formatting.energy(needed_s * power_kw / HOUR_S)} at {formatting.power(power_kw)}"
         if left_s == reach_s(self._site):
-            return f"it takes {takes}, but a plan reaches only {words.duration(left_s)} ahead"
-        return f"it takes {takes}, but its deadline leaves {words.duration(max(left_s, 0))}"
+            return f"it takes {takes}, but a plan reaches only {formatting.duration(left_s)} ahead"
+        return f"it takes {takes}, but its deadline leaves {formatting.duration(max(left_s, 0))}"
 
     def _cancel(self, entry: Entry, reason: str | None) -> None:
         queue = [(entry.job.id, reason)] if entry.is_open else []

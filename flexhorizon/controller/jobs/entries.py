@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
-from flexhorizon.controller import words
-from flexhorizon.models.jobs import Job
+from flexhorizon.controller import formatting
+from flexhorizon.models.jobs.workload import Job
 
 FULL_S = 0.1  # Less work than this is not worth switching on for.
 
@@ -62,7 +62,9 @@ class Entry:
         run = replace(past, short_s=left_s * (left_s >= FULL_S))
         if past.stints:
             run = replace(run, start=past.stints[0].start, end=past.stints[-1].end)
-        short = words.energy(run.short_kwh) if run.short_kwh else words.duration(run.short_s)
+        short = (
+            formatting.energy(run.short_kwh) if run.short_kwh else formatting.duration(run.short_s)
+        )
         reason = f"it ended {short} short" if run.short_s else None
         entry = self.revised(replace(job, run=run))
         return replace(entry, state=JobState.DONE, reason=reason, change=None)

@@ -6,8 +6,8 @@ from dataclasses import replace
 from flexhorizon.controller.jobs.entries import Entry, JobState
 from flexhorizon.controller.site import Site
 from flexhorizon.controller.site.site import MOST_STEPS
-from flexhorizon.models.horizon import DAY_S
-from flexhorizon.models.jobs import Job, Link, Mode, Stint, Workload
+from flexhorizon.models.jobs.workload import Job, Link, Mode, Stint, Workload
+from flexhorizon.models.time.horizon import DAY_S
 
 FURTHEST_JOB_S = 7 * DAY_S  # The horizon is drawn out this far for a deadline, and no further.
 DRAIN_GRAIN_S = 300

@@ -4,7 +4,7 @@ from collections.abc import Container, Iterator
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta, tzinfo
 
-from flexhorizon.models.jobs import Job
+from flexhorizon.models.jobs.workload import Job
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from enum import StrEnum
 
 from flexhorizon.controller.jobs.entries import Entry, JobState
 from flexhorizon.errors import InputError
-from flexhorizon.models.horizon import HOUR_S
+from flexhorizon.models.time.horizon import HOUR_S
 
 
 class Event(StrEnum):

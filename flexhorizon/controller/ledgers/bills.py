@@ -7,8 +7,8 @@ import numpy as np
 from flexhorizon.controller.feeds import history_start
 from flexhorizon.controller.ledgers.history import announced
 from flexhorizon.models.arrays import Floats
-from flexhorizon.models.horizon import DAY_S, Horizon, step_edges, step_start
-from flexhorizon.models.series import Series
+from flexhorizon.models.time.horizon import DAY_S, Horizon, step_edges, step_start
+from flexhorizon.models.time.series import Series
 
 EVENING_OUT_S = DAY_S  # A neutral tariff gives back any excess over about so long.
 KEPT_S = DAY_S  # Billed prices still bind if the clock is set back into their step.

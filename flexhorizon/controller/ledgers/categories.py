@@ -11,8 +11,8 @@ import numpy as np
 from flexhorizon.controller.feeds import history_start
 from flexhorizon.controller.ledgers.history import compacted, per_step, replanned
 from flexhorizon.models.arrays import Floats
-from flexhorizon.models.horizon import DAY_S, HOUR_S, Horizon, step_edges, step_start
-from flexhorizon.models.series import Series
+from flexhorizon.models.time.horizon import DAY_S, HOUR_S, Horizon, step_edges, step_start
+from flexhorizon.models.time.series import Series
 
 
 @dataclass

@@ -4,8 +4,8 @@ import numpy as np
 
 from flexhorizon.controller.feeds import history_start
 from flexhorizon.models.arrays import Floats
-from flexhorizon.models.horizon import DAY_S, HOUR_S, Horizon, step_edges
-from flexhorizon.models.series import Series
+from flexhorizon.models.time.horizon import DAY_S, HOUR_S, Horizon, step_edges
+from flexhorizon.models.time.series import Series
 
 
 def per_step(series: Series, edges: Floats) -> Floats:

@@ -7,11 +7,11 @@ import numpy as np
 from flexhorizon.controller.feeds import history_start
 from flexhorizon.controller.ledgers.history import announced, compacted, replanned
 from flexhorizon.models.arrays import Floats
-from flexhorizon.models.custom import CustomResponse
-from flexhorizon.models.filtering import Belief, Observations, track
-from flexhorizon.models.horizon import HOUR_S, Horizon, step_edges, step_start
-from flexhorizon.models.response import Response
-from flexhorizon.models.series import Series
+from flexhorizon.models.response.custom_model import CustomResponse
+from flexhorizon.models.response.flexibility_function import Response
+from flexhorizon.models.response.kalman_filter import Belief, Observations, track
+from flexhorizon.models.time.horizon import HOUR_S, Horizon, step_edges, step_start
+from flexhorizon.models.time.series import Series
 
 OPEN_STEPS = 6  # The latest steps are filtered afresh in each cycle, so that late readings count.
 WEAK_BELOW = 0.7  # A strength above this is taken for 1: the filter's own jitter reaches that far.

@@ -5,6 +5,7 @@ from typing import Any
 
 from pydantic import Field, field_validator
 
+from flexhorizon.controller.site.assets.demands import CategorySpec, DemandSpec
 from flexhorizon.controller.site.devices import (
     DeviceSpec,
     HomeAssistantSpec,
@@ -13,7 +14,6 @@ from flexhorizon.controller.site.devices import (
 )
 from flexhorizon.controller.site.feeds import FeedSpec
 from flexhorizon.controller.site.fields import Block, FeedName, Name, Place, fault_at
-from flexhorizon.controller.site.loads import CategorySpec, DemandSpec
 
 
 class Connections(Block):

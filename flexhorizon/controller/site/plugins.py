@@ -9,7 +9,7 @@ from functools import cache
 from pathlib import Path
 from types import ModuleType
 
-from flexhorizon.models.custom import ResponseModel
+from flexhorizon.models.response.custom_model import ResponseModel
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,12 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import Field, field_validator, model_validator
 
+from flexhorizon.controller.formatting import suggestion
 from flexhorizon.controller.site import quantities as q
+from flexhorizon.controller.site.assets.demands import CategorySpec, DemandSpec
+from flexhorizon.controller.site.assets.grid import GridSpec
+from flexhorizon.controller.site.assets.pipes import check_network
+from flexhorizon.controller.site.assets.units import PipeSpec, StoreSpec, UnitSpec
 from flexhorizon.controller.site.connections import Connections
 from flexhorizon.controller.site.fields import (
     Block,
@@ -21,11 +26,7 @@ from flexhorizon.controller.site.fields import (
     Seconds,
     fault_at,
 )
-from flexhorizon.controller.site.grid import GridSpec
 from flexhorizon.controller.site.jobs import JobsSpec
-from flexhorizon.controller.site.loads import CategorySpec, DemandSpec
-from flexhorizon.controller.site.network import check_network
-from flexhorizon.controller.site.plant import PipeSpec, StoreSpec, UnitSpec
 from flexhorizon.controller.site.service import (
     BrokerSpec,
     HttpSpec,
@@ -33,11 +34,10 @@ from flexhorizon.controller.site.service import (
     RetentionSpec,
     SolverSpec,
 )
-from flexhorizon.controller.words import suggestion
-from flexhorizon.models.case import GRID, HEAT
-from flexhorizon.models.horizon import DAY_S, HOUR_S
-from flexhorizon.models.jobs import Workload
+from flexhorizon.models.jobs.workload import Workload
 from flexhorizon.models.milp import Limits
+from flexhorizon.models.plant.case import GRID, HEAT
+from flexhorizon.models.time.horizon import DAY_S, HOUR_S
 
 MOST_STEPS = 4032  # Two weeks of five-minute steps.
 HARD_GAP = 1e-3  # With commitment or a crowd of jobs, a closer proof takes all the time there is.

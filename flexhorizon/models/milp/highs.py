@@ -11,7 +11,7 @@ import numpy as np
 
 from flexhorizon.models.arrays import Floats
 from flexhorizon.models.milp.matrix import Columns, Matrix
-from flexhorizon.models.timing import Stopwatch
+from flexhorizon.models.time.stopwatch import Stopwatch
 
 Options: TypeAlias = Mapping[str, bool | int | float | str]
 

@@ -9,7 +9,7 @@ import numpy as np
 from flexhorizon.models.arrays import Floats
 from flexhorizon.models.milp.highs import Limits, OutOfTimeError, Solution, solve_reduced
 from flexhorizon.models.milp.matrix import Matrix
-from flexhorizon.models.timing import Stopwatch
+from flexhorizon.models.time.stopwatch import Stopwatch
 
 _FEW_ROWS = 2000  # Up to so many, the simplex method is as fast.
 _AT_BOUND = 1e-7  # The method never quite reaches one.

@@ -15,9 +15,9 @@ from flexhorizon.models.milp import (
     solve_by_interior_point,
     solve_reduced,
 )
-from flexhorizon.models.plant.formulation import Formulation
+from flexhorizon.models.plant.formulation.model import Formulation
 from flexhorizon.models.plant.search.one_way import solve_one_way
-from flexhorizon.models.timing import Stopwatch
+from flexhorizon.models.time.stopwatch import Stopwatch
 
 MANY_CATEGORIES = 64
 

@@ -10,14 +10,14 @@ import numpy as np
 
 from flexhorizon.models.arrays import Flags, Floats
 from flexhorizon.models.milp import InfeasibleError, Limits, NoSolutionError, Solution, solve
-from flexhorizon.models.plant.formulation import Formulation
-from flexhorizon.models.plant.search.dynamic_program import DynamicProgram
+from flexhorizon.models.plant.formulation.model import Formulation
+from flexhorizon.models.plant.merit_order.stepwise import Orders, operate
+from flexhorizon.models.plant.search.dynamic_program.node import Node
+from flexhorizon.models.plant.search.dynamic_program.program import DynamicProgram
 from flexhorizon.models.plant.search.incumbent import QUICK_SIMPLEX, Incumbent
-from flexhorizon.models.plant.search.node import Node
 from flexhorizon.models.plant.search.one_way import solve_one_way
 from flexhorizon.models.plant.search.windows import DECIDED_STEPS, solve_in_windows
-from flexhorizon.models.stepwise import Orders, operate
-from flexhorizon.models.timing import Stopwatch
+from flexhorizon.models.time.stopwatch import Stopwatch
 
 # The dynamic program's first pass keeps so many labels, within so much of a step's turnover of the
 # best. Each further pass widens both.

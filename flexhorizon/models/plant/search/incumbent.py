@@ -17,7 +17,7 @@ from flexhorizon.models.milp import (
     OutOfTimeError,
     Solution,
 )
-from flexhorizon.models.plant.formulation import Formulation
+from flexhorizon.models.plant.formulation.model import Formulation
 from flexhorizon.models.plant.search.last_resorts import WEIGHT, LastResorts
 from flexhorizon.models.plant.search.one_way import solve_one_way
 

@@ -19,7 +19,7 @@ from flexhorizon.models.milp import (
     Solution,
     solve_reduced,
 )
-from flexhorizon.models.timing import Stopwatch
+from flexhorizon.models.time.stopwatch import Stopwatch
 
 WEIGHT = 1e4  # Of their prices, where one objective must put them before any cost.
 _NOISE_KW = 1e-5

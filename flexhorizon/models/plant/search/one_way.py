@@ -20,8 +20,8 @@ from flexhorizon.models.milp import (
     Solution,
     solve_reduced,
 )
-from flexhorizon.models.plant.parts import Split
-from flexhorizon.models.timing import Stopwatch
+from flexhorizon.models.plant.formulation.parts import Split
+from flexhorizon.models.time.stopwatch import Stopwatch
 
 _BOTH_WAYS_KW = 1e-5
 

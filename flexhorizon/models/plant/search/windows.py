@@ -7,7 +7,7 @@ import numpy as np
 
 from flexhorizon.models.arrays import Floats, Indices
 from flexhorizon.models.milp import Limits, Matrix, Solution
-from flexhorizon.models.timing import Stopwatch
+from flexhorizon.models.time.stopwatch import Stopwatch
 
 DECIDED_STEPS, FURTHER_STEPS = 120, 48  # A window looks further than it decides.
 

@@ -1,0 +1,1 @@
+"""Time series from CSV files and workbooks. `series_file` is the way in."""

@@ -1,1 +1,0 @@
-"""A simulated site that answers the controller, for the demo and for tests."""

@@ -1,1 +1,0 @@
-"""HTTP: health checks, metrics and status."""

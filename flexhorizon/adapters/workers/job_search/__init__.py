@@ -1,0 +1,1 @@
+"""The two processes that solve a job problem, and their coordinator."""

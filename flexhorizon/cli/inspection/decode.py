@@ -1,0 +1,76 @@
+"""flexhorizon decode"""
+
+import json
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from flexhorizon.adapters.files.text import decode_text
+from flexhorizon.adapters.formats import open_decoder
+from flexhorizon.adapters.parsing import instant, parse_json
+from flexhorizon.adapters.reports.message_document import Reporter
+from flexhorizon.cli.inputs import spec_from_options, zone_option
+from flexhorizon.cli.output import say, show_table
+from flexhorizon.controller.formatting import suggestion
+from flexhorizon.controller.site.decoding import DecodingSpec, Format
+from flexhorizon.errors import InputError
+
+
+def show_messages(form: str, timezone: str, settings: list[str], as_json: bool) -> None:
+    if form not in list(Format):
+        hint = suggestion(form, Format) or f"; formats: {', '.join(Format)}"
+        raise InputError(f'"{form}" is no format{hint}')
+    if odd := [setting for setting in settings if "=" not in setting]:
+        raise InputError(f"--set {odd[0]}: expected KEY=VALUE")
+    keys = dict(setting.split("=", 1) for setting in settings)
+    zone, received_at = zone_option(timezone), keys.pop("received_at", None)
+    now = instant(received_at, zone) if received_at else time.time()
+    spec = spec_from_options(DecodingSpec, keys | {"format": form}, "--set ")
+    decode, reporter = open_decoder(spec, zone), Reporter(spec)
+
+    outcome: dict[str, Any] | InputError | None = None
+    for line, topic, payload in _messages():
+        if isinstance(outcome, InputError):
+            print(outcome, file=sys.stderr)  # As in operation, the next message is read anyway.
+        try:
+            outcome = reporter.document(decode(topic, payload, now))
+        except InputError as error:
+            outcome = InputError(f"stdin:{line}: {error}")
+        else:
+            if not as_json:
+                _show(topic, outcome)
+    if not isinstance(outcome, dict):
+        raise outcome or InputError("stdin: there are no messages")
+    if as_json:
+        say(json.dumps(outcome))
+
+
+def _messages() -> Iterator[tuple[int, str, bytes]]:
+    text = decode_text(sys.stdin.buffer.read(), Path("stdin"))
+    for number, line in enumerate(text.split("\n"), start=1):
+        if not line.strip():
+            continue
+        try:
+            message = parse_json(line.encode())
+            topic, payload = message.get("topic", ""), message["payload"]
+            text = payload if isinstance(payload, str) else json.dumps(payload)
+            yield number, str(topic), b"" if payload is None else text.encode(errors="replace")
+        except (InputError, AttributeError, KeyError):
+            raise InputError(f'stdin:{number}: expected {{"topic": ..., "payload": ...}}') from None
+
+
+def _show(topic: str, document: dict[str, Any]) -> None:
+    if reason := document.get("no_reading") or document.get("no_prices"):
+        say(f"{topic}: no value: {reason}")
+    elif rows := document.get("readings") or document.get("prices") or document.get("intervals"):
+        say(f"{topic}:")
+        keys = list(dict.fromkeys(key for row in rows for key in row))
+        show_table(keys, ([_text(row.get(key)) for key in keys] for row in rows))
+    else:
+        say(f"{topic}: " + ", ".join(f"{key} {_text(value)}" for key, value in document.items()))
+
+
+def _text(value: Any) -> str:
+    return "-" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)

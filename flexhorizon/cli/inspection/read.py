@@ -1,0 +1,55 @@
+"""flexhorizon read"""
+
+import json
+import logging
+import math
+
+from flexhorizon.adapters.files.csv_reader.series_file import read_series_file
+from flexhorizon.cli.inputs import spec_from_options, split_source, zone_option
+from flexhorizon.cli.output import say, show_table
+from flexhorizon.controller import formatting
+from flexhorizon.controller.site.decoding import FileSpec
+
+SHOWN_ROWS = 5  # At each end.
+
+log = logging.getLogger(__name__)
+
+
+def show_file(
+    source: str, timezone: str, area: str | None, options: dict[str, str | None], as_json: bool
+) -> None:
+    path, column = split_source(source)
+    spec = spec_from_options(FileSpec, options, "--")
+    found = read_series_file(path, column, zone_option(timezone), area=area, spec=spec)
+    edges, values = found.series.edges.tolist(), found.series.values.tolist()
+    rows = [row for row in zip(edges, edges[1:], values, strict=False) if not math.isnan(row[2])]
+    for warning in found.warnings():
+        log.warning("%s %s", path, warning)
+    if as_json:
+        document = {
+            "column": found.column,
+            "unit": found.unit,
+            "timezone": found.zone and str(found.zone),
+            "intervals": [_period(start, end) | {"value": value} for start, end, value in rows],
+            "gaps": [_period(*gap) for gap in found.gaps],
+        }
+        say(json.dumps(document))
+        return
+    lengths = sorted({round(end - start) for start, end, _ in rows})
+    steps = (
+        " and ".join(map(formatting.duration, lengths)) if len(lengths) < 4 else "varying length"
+    )
+    known = [value for *_, value in rows]
+    say(f'{path}: column "{found.column}"' + (f", in {found.unit}" if found.unit else ""))
+    say(f"{len(rows):,} intervals of {steps}, with values from {min(known):g} to {max(known):g}.")
+    say(f"Times were read in {found.zone}." if found.zone else "Every time has its own offset.")
+    shown = [
+        (formatting.utc(start), formatting.utc(end), f"{value:.10g}") for start, end, value in rows
+    ]
+    if len(shown) > 2 * SHOWN_ROWS:
+        shown[SHOWN_ROWS:-SHOWN_ROWS] = [("...", "", "")]
+    show_table(("start", "end", "value"), shown)
+
+
+def _period(start: float, end: float) -> dict[str, object]:
+    return {"start": formatting.utc(start), "end": formatting.utc(end)}

@@ -1,0 +1,1 @@
+"""The commands that set a site up, run it and look after it."""

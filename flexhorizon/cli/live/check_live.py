@@ -1,0 +1,95 @@
+"""flexhorizon check --live: what each feed says, and how it is read."""
+
+import asyncio
+from contextlib import suppress
+from dataclasses import dataclass
+
+import aiomqtt
+import numpy as np
+
+from flexhorizon.adapters.clocks import WallClock
+from flexhorizon.adapters.mqtt.address import Address
+from flexhorizon.adapters.mqtt.inbox import Inbox
+from flexhorizon.adapters.parsing import excerpt
+from flexhorizon.adapters.polling import Poller
+from flexhorizon.adapters.workers.planners import InlinePlanner
+from flexhorizon.controller import formatting
+from flexhorizon.controller.cycle import Controller
+from flexhorizon.controller.feeds import Feed, Meter
+from flexhorizon.controller.site import Site
+from flexhorizon.controller.site import quantities as q
+from flexhorizon.controller.site.service import BrokerSpec
+from flexhorizon.errors import NoAnswerError
+
+
+@dataclass
+class Heard:
+    feed: str
+    taken: int = 0
+    refused: int = 0
+    last_message: str | None = None
+    read_as: str | None = None
+    problem: str | None = None
+
+
+async def listen(site: Site, seconds: float) -> list[Heard]:
+    """Until every feed has given a value, or the time is up. Publishes nothing."""
+    clock = WallClock()
+    controller = Controller(site, clock, InlinePlanner())
+    inbox, feeds = Inbox(controller, lambda: None, {}), controller.memory.feeds
+    heard = {name: Heard(name) for name, spec in site.feeds.items() if spec.topic or spec.is_polled}
+    for name in (name for name in heard if site.feeds[name].is_polled):
+        poller = Poller(name, inbox.intakes[name], clock, lambda: None)
+        await poller.poll()
+        heard[name].last_message, heard[name].problem = "(polled)", poller.failure
+    address = Address.of(site.mqtt or site.broker or BrokerSpec())
+    awaited = {name for sources in inbox.sources.values() for name in sources}
+    try:
+        async with address.connection() as client:
+            await client.subscribe([(topic, 1) for topic in inbox.sources] or "flexhorizon/none")
+            with suppress(TimeoutError):
+                async with asyncio.timeout(seconds if awaited else 0):
+                    async for message in client.messages:
+                        topic = message.topic.value
+                        inbox.receive(topic, message.payload, message.retain)
+                        for name in inbox.sources_of(topic):
+                            heard[
+                                name
+                            ].last_message = (
+                                f"{topic} {excerpt(message.payload.decode(errors='replace'))}"
+                            )
+                            if feeds[name].known(clock.now()).span:
+                                awaited.discard(name)
+                        if not awaited:
+                            break
+    except aiomqtt.MqttError as error:
+        hint = "" if site.mqtt else "; the embedded broker runs only while `flexhorizon run` does"
+        raise NoAnswerError(f"no connection to the broker at {address} ({error}){hint}") from None
+    for name, one in heard.items():
+        one.taken, one.refused = inbox.taken[name], inbox.refused[name]
+        one.read_as = _reading(feeds[name], site.currency, clock.now())
+        one.problem = (
+            one.problem or inbox.intakes[name].last_problem or feeds[name].fault(clock.now())
+        )
+    return list(heard.values())
+
+
+def _reading(feed: Feed, currency: str, now: float) -> str | None:
+    def quantity(value: float, dimension: q.Dimension) -> str:
+        if dimension is q.PRICE:
+            return f"{1000 * value:.2f} {currency}/MWh"
+        show = {q.POWER: formatting.power, q.ENERGY: formatting.energy}.get(dimension)
+        return show(value) if show else f"{value:g} {dimension.unit}".removesuffix(" 1")
+
+    kind, known = feed.spec.kind, feed.known(now)
+    if isinstance(feed, Meter) and not known.span and (latest := feed.latest):
+        return f"a count of {quantity(latest.value, kind.sent_as)}; a power takes two"
+    if not (span := known.span):
+        return None
+    if isinstance(feed, Meter):
+        return (
+            f"{quantity(float(known.at(span[1] - 1e-4)), kind.tells)}, at {formatting.utc(span[1])}"
+        )
+    values = feed.intervals.values[~np.isnan(feed.intervals.values)]
+    least, most = (quantity(value, kind.tells) for value in (min(values), max(values)))
+    return f"{len(values)} intervals, {formatting.utc(span[0])} to {formatting.utc(span[1])}, {least} to {most}"

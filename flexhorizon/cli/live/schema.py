@@ -1,0 +1,44 @@
+"""flexhorizon schema"""
+
+import json
+
+from pydantic import BaseModel
+
+from flexhorizon.adapters.mqtt import payloads
+from flexhorizon.adapters.mqtt.hold_commands import HoldMessage, HoldPayload
+from flexhorizon.adapters.mqtt.job_commands import JobPayload
+from flexhorizon.adapters.mqtt.job_messages import JobMessage
+from flexhorizon.controller.site import Site
+from flexhorizon.errors import InputError
+from flexhorizon.service.portfolio import PortfolioPayload
+
+MODELS: dict[str, type[BaseModel]] = {
+    "site": Site,
+    "status": payloads.StatusPayload,
+    "signal": payloads.SignalPayload,
+    "setpoint": payloads.SetpointPayload,
+    "envelope": payloads.EnvelopePayload,
+    "plan": payloads.PlanPayload,
+    "job": JobPayload,
+    "job-submit": JobMessage,
+    "hold": HoldPayload,
+    "hold-submit": HoldMessage,
+    "refused": payloads.RefusalPayload,
+    "portfolio": PortfolioPayload,
+}
+
+
+def print_schema(name: str) -> None:
+    if name not in MODELS:
+        raise InputError(f'there is no schema "{name}"; choose from {", ".join(MODELS)}')
+    schema = json.loads(
+        json.dumps(MODELS[name].model_json_schema()), object_hook=_without_inner_defaults
+    )
+    print(
+        json.dumps({"$schema": "https://json-schema.org/draft/2020-12/schema"} | schema, indent=2)
+    )
+
+
+def _without_inner_defaults(node: dict[str, object]) -> dict[str, object]:
+    """Defaults are held in the models' units, which is not how a file would give them."""
+    return {k: v for k, v in node.items() if k != "default" or isinstance(v, str | bool)}

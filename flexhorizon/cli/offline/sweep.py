@@ -1,0 +1,104 @@
+"""flexhorizon sweep"""
+
+import asyncio
+import json
+import logging
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from flexhorizon.adapters.reports.report import Report, Table, money, saving
+from flexhorizon.adapters.workers.pool import WorkerError
+from flexhorizon.cli.offline.backtest import load_town, market_at
+from flexhorizon.cli.output import Output
+from flexhorizon.cli.recording import Recording, Request
+from flexhorizon.cli.workers import Workers
+from flexhorizon.controller.site import Site
+from flexhorizon.errors import NoAnswerError
+from flexhorizon.models.milp import Limits
+from flexhorizon.models.time.series import Series
+from flexhorizon.simulation.backtest import Backtest
+from flexhorizon.simulation.market import Market
+
+LONGEST_S = 24 * 3600.0
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """Carries its data along, so that other machines need none of the files."""
+
+    site: Site
+    town: Site
+    series: dict[str, Series]
+    period: tuple[float | None, float | None]
+    market: Market
+    limits: Limits
+
+
+def sweep(
+    requests: list[Request], towns: list[Path], published: str, workers: Workers, output: Output
+) -> None:
+    trials, choices = {}, list[Path | None](towns) or [None]
+    for (request, one), town in product([(r, Recording(r)) for r in requests], choices):
+        trial = _Trial(
+            one.site,
+            load_town(one.site, town),
+            one.series,
+            one.period,
+            market_at(published),
+            one.limits(),
+        )
+        trials[str(request.path), str(town or "")] = trial
+    results = asyncio.run(_run_all(list(trials.values()), workers))
+    rows = [
+        {"site": site, "town": town} | result
+        for (site, town), result in zip(trials, results, strict=True)
+    ]
+    cells = [
+        (row["site"], row["town"], *_describe(row, trial.site.currency))
+        for row, trial in zip(rows, trials.values(), strict=True)
+    ]
+    table = Table("Backtests", ("site", "town", "cost", "saving", "with foresight"), cells)
+    output.deliver(
+        json.dumps({"backtests": rows}),
+        Report("Sweep", f"{len(rows)} backtests", tables=[table]),
+        list,
+        lambda: {key: [row[key] for row in rows] for key in rows[0]},
+    )
+    if failed := sum(bool(row["error"]) for row in rows):
+        raise NoAnswerError(f"{failed} of {len(rows)} backtests failed")
+
+
+async def _run_all(trials: list[_Trial], workers: Workers) -> list[dict[str, Any]]:
+    async with workers.pool(len(trials), elastic=False) as pool:
+
+        async def attempt(trial: _Trial) -> dict[str, Any]:
+            try:
+                costs, error = await pool.run(_backtest, trial, deadline_s=LONGEST_S), None
+            except WorkerError as failure:
+                costs, error = (None, None, None), str(failure)
+            log.info("%s: %s", trial.site.name, error or "done")
+            return dict(
+                zip(("cost", "baseline_cost", "foresight_cost"), costs, strict=True), error=error
+            )
+
+        return await asyncio.gather(*map(attempt, trials))
+
+
+def _backtest(trial: _Trial) -> tuple[float | None, ...]:
+    test = Backtest(trial.site, trial.town, trial.series, trial.period, trial.market)
+    outcome = asyncio.run(test.run(trial.limits, lambda: None))
+    return outcome.executed.cost, outcome.executed.baseline_cost, outcome.foresight_cost
+
+
+def _describe(row: dict[str, Any], currency: str) -> tuple[str, str, str]:
+    if row["error"]:
+        return row["error"], "", ""
+    baseline = row["baseline_cost"]
+    ours, best = (
+        saving(baseline - row[key], baseline, currency) for key in ("cost", "foresight_cost")
+    )
+    return money(row["cost"], currency), ours, best

@@ -1,0 +1,52 @@
+"""What the commands that work on recorded data share."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from flexhorizon.adapters.files.site_file import load_site
+from flexhorizon.cli.inputs import load_series, period
+from flexhorizon.controller.foresight import Foresight
+from flexhorizon.errors import InputError, NoAnswerError
+from flexhorizon.models.milp import Limits, NoSolutionError
+from flexhorizon.models.plant.case import Case
+from flexhorizon.models.plant.verification import FaultyPlanError
+from flexhorizon.models.response.custom_model import ModelError
+
+
+@dataclass(frozen=True)
+class Request:
+    path: Path
+    series: list[str] | None
+    start: str | None
+    end: str | None
+
+
+class Recording:
+    """A site with its series, and the period asked for."""
+
+    def __init__(self, request: Request) -> None:
+        self.site = load_site(request.path)
+        self.series = load_series(self.site, request.series or [])
+        self.foresight = Foresight(self.site, self.series)
+        self.period = period(request.start, request.end, self.site.zone)
+
+    def case(self) -> Case:
+        return self.foresight.case(*self.period)
+
+    def limits(self, seconds: float | None = None) -> Limits:
+        """A plant with commitment may never close its gap over a long period."""
+        hard = any(unit.commitment for unit in self.site.units.values())
+        return Limits(seconds or (600.0 if hard else math.inf), self.site.limits.gap)
+
+
+@contextmanager
+def solving(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (NoSolutionError, FaultyPlanError) as error:
+        raise NoAnswerError(f"{path}: no plan: {error}") from None
+    except ModelError as error:
+        raise InputError(f"{path}: {error}") from None

@@ -1,0 +1,45 @@
+"""Feeds that look ahead."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from flexhorizon.controller.feeds.feed import MOST_HISTORY_STEPS, Feed, Reading, history_start
+from flexhorizon.controller.site.feeds import Kind
+from flexhorizon.errors import InputError
+from flexhorizon.models.metering.readings import held
+from flexhorizon.models.time.horizon import DAY_S, HOUR_S
+from flexhorizon.models.time.series import Series
+
+FURTHEST_AHEAD_S = 31 * DAY_S
+
+
+class Announcements(Feed):
+    """Prices and forecasts: values for intervals, mostly of the future. The latest word counts."""
+
+    def add_readings(self, readings: Sequence[Reading], now: float) -> None:
+        """A value without an end, such as a fuel price or a temperature, holds for `max_age`."""
+        weather = self.spec.kind in (Kind.TEMPERATURE, Kind.IRRADIANCE)
+        if not (max_age_s := self.spec.max_age_s or (max(HOUR_S, self.step_s) if weather else 0)):
+            raise InputError('expected intervals, as [{"start": ..., "end": ..., "value": ...}]')
+        if readings:
+            times, values = np.array(sorted(dict(readings).items())).T
+            self.add_intervals(held(times, values, max_age_s), now)
+
+    def add_intervals(self, series: Series, now: float) -> bool:
+        news = self._merge(series, history_start(now, self.step_s), now + FURTHEST_AHEAD_S)
+        if series.span:
+            self.heard_at = now
+        return news
+
+    def save(self) -> dict[str, Any]:
+        return self._saved(self.intervals)
+
+    def known(self, now: float) -> Series:
+        return self._on_grid(self.intervals, now, now + MOST_HISTORY_STEPS * self.step_s)
+
+    def fault(self, now: float) -> str | None:
+        if self.heard_at is not None and np.isnan(self.intervals.at(now)):
+            return "has no value for the present; using an estimate"
+        return None

@@ -1,0 +1,84 @@
+"""The `grid` block."""
+
+import math
+import re
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema
+
+from flexhorizon.controller.site import quantities as q
+from flexhorizon.controller.site.fields import (
+    Block,
+    Power,
+    Quantity,
+    Seconds,
+    SignedPrice,
+    VaryingEmissions,
+    VaryingPrice,
+)
+from flexhorizon.models.arrays import Flags, Floats
+from flexhorizon.models.time.horizon import DAY_S, HOUR_S
+from flexhorizon.models.time.local_time import Period, months, weekdays
+
+Day = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
+_DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+
+
+def _clock_seconds(text: Any) -> float:
+    match = re.fullmatch(r"(\d\d?):([0-5]\d)", str(text))
+    if not match or (seconds := int(match[1]) * HOUR_S + int(match[2]) * 60) > DAY_S:
+        raise ValueError(f'"{text}" is no time of day; give one such as "17:00"')
+    return seconds
+
+
+_Clock = Annotated[float, PlainValidator(_clock_seconds), WithJsonSchema({"type": "string"})]
+
+
+class Rate(Block):
+    """A fee that applies at some local times. From 22:00 to 06:00 runs across midnight."""
+
+    per_kwh: SignedPrice = Field(alias="price")
+    from_s: _Clock = Field(0, alias="from")
+    to_s: _Clock = Field(DAY_S, alias="to")
+    days: tuple[Day, ...] = ()
+    months: tuple[Annotated[int, Field(ge=1, le=12)], ...] = ()
+
+    def applies(self, local: Floats) -> Flags:
+        found = (local - self.from_s) % DAY_S < ((self.to_s - self.from_s) % DAY_S or DAY_S)
+        if self.days:
+            found &= np.isin(weekdays(local), [_DAYS.index(day) for day in self.days])
+        if self.months:
+            found &= np.isin(months(local), self.months)
+        return found
+
+
+# One price will do for a list of one rate. Among rates, the first that applies counts.
+Rates = Annotated[
+    tuple[Rate, ...],
+    BeforeValidator(
+        lambda given: [{"price": given}] if isinstance(given, str) else given,
+        json_schema_input_type=str | tuple[Rate, ...],
+    ),
+]
+
+
+class PeakChargeSpec(Block):
+    per_kw: Annotated[float, Quantity(q.POWER_PRICE)] = Field(alias="price")
+    period: Period = Field("month", description="The billing period, in local time.")
+    reached_kw: Power = Field(0.0, alias="reached", description="The peak so far, at first start.")
+
+
+class GridSpec(Block):
+    price_per_kwh: VaryingPrice = Field(alias="price", description="The price of electricity.")
+    export_per_kwh: VaryingPrice | None = Field(None, alias="export_price")
+    import_rates: Rates = Field((), alias="import_tariff", description="Added to the price.")
+    export_rates: Rates = Field((), alias="export_tariff", description="Taken off the price.")
+    settlement_s: Seconds | None = Field(
+        None, alias="settlement", description="Prices are averaged and flows netted over so long."
+    )
+    import_limit_kw: Power = Field(math.inf, alias="import_limit")
+    export_limit_kw: Power = Field(math.inf, alias="export_limit")
+    emissions_per_kwh: VaryingEmissions = Field(0.0, alias="emissions")
+    peak_charge: PeakChargeSpec | None = None
+    meter: str | None = Field(None, description="A feed with the net import, for the peak.")

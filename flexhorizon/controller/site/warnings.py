@@ -1,0 +1,55 @@
+"""What is allowed in a site file, but more often a slip than meant."""
+
+from collections.abc import Iterator
+from itertools import combinations
+
+from flexhorizon.controller import formatting
+from flexhorizon.controller.feeds import dearest_per_kwh
+from flexhorizon.controller.site import Site
+from flexhorizon.controller.site.decoding import Format
+from flexhorizon.controller.site.feeds import Kind
+from flexhorizon.models.plant.assets import GRID
+
+MOST_POWER_PER_HEAT = 5.0  # The best combined cycles make under 2.
+LEAST_PEAK_SHARE = 0.005  # Of the plant: a wrong prefix gives about 0.001.
+
+
+def doubts(site: Site) -> Iterator[str]:
+    yield from _feed_doubts(site)
+    yield from _plant_doubts(site)
+
+
+def _feed_doubts(site: Site) -> Iterator[str]:
+    used = {use.feed for _, use in site.feed_uses()}
+    for name, feed in site.feeds.items():
+        if name not in used and feed.kind not in (Kind.TEMPERATURE, Kind.IRRADIANCE):
+            yield f"nothing uses feed {name}"
+        if not (feed.topic or feed.is_polled):
+            yield f"feed {name} has no topic, so only --series can fill it"
+    whole = {
+        name: feed
+        for name, feed in site.feeds.items()
+        if feed.topic and feed.format is Format.DEFAULT and not feed.value_field
+    }
+    for one, other in combinations(whole, 2):
+        if whole[one].topic == whole[other].topic and whole[one].kind is not whole[other].kind:
+            yield f"feeds {one} and {other} read the same values from {whole[one].topic}"
+
+
+def _plant_doubts(site: Site) -> Iterator[str]:
+    for name, unit in site.units.items():
+        cost, ratio = unit.cost_per_kwh, unit.power_per_heat
+        if isinstance(cost, float) and abs(cost) > dearest_per_kwh(site):
+            yield f"unit {name} costs {cost:g} {site.currency} a kWh; was MWh meant?"
+        if isinstance(ratio, float) and abs(ratio) > MOST_POWER_PER_HEAT:
+            yield f"unit {name} has {ratio:g} kW of power for each kW of heat; was % meant?"
+    heat_kw = sum(unit.heat_kw for unit in site.units.values())
+    peaks_kw = {
+        n: d.response.peak_kw for n, d in site.demands.items() if d.response and d.node != GRID
+    }
+    plant = f"the units make {formatting.power(heat_kw)}"
+    if sum(peaks_kw.values()) > heat_kw:
+        yield f"{plant}, less than the demands' peak"
+    for name, peak_kw in peaks_kw.items():
+        if peak_kw < LEAST_PEAK_SHARE * heat_kw:
+            yield f"{plant}, but the peak of {name} is only {formatting.power(peak_kw)}"

@@ -1,0 +1,1 @@
+"""Forecasts of load, solar yield and prices."""

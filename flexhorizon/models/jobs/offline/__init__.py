@@ -1,0 +1,1 @@
+"""Job problems in whole steps, as `flexhorizon schedule` takes them."""

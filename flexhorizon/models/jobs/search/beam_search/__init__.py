@@ -1,0 +1,1 @@
+"""Beam search through time, for tight packings under a peak."""

@@ -1,0 +1,85 @@
+"""Clause learning on a job problem: it finds tight fits, and proves that there is none tighter."""
+
+import math
+
+from flexhorizon.models.arrays import Flags
+from flexhorizon.models.jobs.offline.evaluation import objective_of
+from flexhorizon.models.jobs.offline.problem import JobProblem
+from flexhorizon.models.jobs.offline.quick_bounds import seeks_highest_load
+from flexhorizon.models.jobs.search.clause_learning.encoding import Encoding
+from flexhorizon.models.jobs.search.clause_learning.sat.solver import Solver
+from flexhorizon.models.jobs.search.incumbent import Exchange
+from flexhorizon.models.time.stopwatch import Stopwatch
+
+STEP = 1e-6  # A peak counts as lower if it is so by this, and by this share of itself.
+FIRST_REACH, SHORTENING = 0.25, 0.6  # Of the gap: how far above the bound a proof is tried.
+
+
+class Reasoner:
+    """For any objective but the highest load, it only finds a schedule or shows there is none."""
+
+    def __init__(self, problem: JobProblem, encoding: Encoding, exchange: Exchange) -> None:
+        self._problem, self._encoding, self._exchange = problem, encoding, exchange
+        self._lowers_peak = seeks_highest_load(problem)
+        self._solver, self._ceiling = Solver(encoding), math.inf
+        # What is learned under one ceiling is void under a higher, so proofs have their own solver.
+        self._prover: Solver | None = None
+        self._claim, self._reach = math.inf, FIRST_REACH
+
+    def improve(self, seconds: float) -> bool:
+        """Search near the best schedule for a better one. Returns whether there was one."""
+        watch, found = Stopwatch(seconds), False
+        while watch.left_s > 0 and not self._solver.is_impossible:
+            if (found or self._exchange.best) and not self._lowers_peak:
+                break
+            self._catch_up()
+            if (solution := self._solver.attempt()) is not None:
+                self._offer(solution)
+                found = True
+        if self._solver.is_impossible:
+            self._exchange.prove(self._ceiling)
+        return found
+
+    def raise_bound(self, seconds: float) -> None:
+        """Try to rule out a peak a little above the bound. If that takes long, aim lower."""
+        watch, bound = Stopwatch(seconds), self._exchange.bound
+        self._catch_up()
+        while watch.left_s > 0 and STEP * (1 + abs(bound)) < self._ceiling - bound < math.inf:
+            if not self._prover or self._claim <= bound:
+                self._prover, self._claim = Solver(self._encoding), math.inf
+            self._claim = min(self._claim, bound + self._reach * (self._ceiling - bound))
+            self._cap(self._prover, self._claim)
+            if (solution := self._settle(self._prover, watch)) is not None:
+                self._offer(solution)
+            elif self._prover.is_impossible:
+                self._exchange.prove(bound := self._claim)
+            else:
+                self._reach *= SHORTENING
+
+    @staticmethod
+    def _settle(solver: Solver, watch: Stopwatch) -> Flags | None:
+        solution = None
+        while solution is None and not solver.is_impossible and watch.left_s > 0:
+            solution = solver.attempt()
+        return solution
+
+    def _catch_up(self) -> None:
+        """Go on from the best schedule, if another method found it."""
+        if (best := self._exchange.best) and best[1] <= self._ceiling:
+            held = Solver(self._encoding, given=self._encoding.stating(best[0]))
+            self._go_below(best[1], held.attempt())
+
+    def _offer(self, solution: Flags) -> None:
+        schedule = self._encoding.read(solution)
+        self._exchange.offer(schedule)
+        if self._lowers_peak:
+            self._go_below(objective_of(self._problem, schedule), solution)
+
+    def _go_below(self, peak: float, solution: Flags | None) -> None:
+        self._ceiling = min(self._ceiling, peak - STEP * (1 + abs(peak)))
+        self._cap(self._solver, self._ceiling)
+        if solution is not None:
+            self._solver.prefer(solution)
+
+    def _cap(self, solver: Solver, peak: float) -> None:
+        solver.tighten(self._encoding.load_rows, self._encoding.limits_for(peak))

@@ -1,0 +1,1 @@
+"""Local search that moves one job at a time."""

@@ -1,0 +1,219 @@
+"""The whole MILP, in its three uses: the plan, the baseline beside it and the bound beneath it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from flexhorizon.models.arrays import Flags, Floats
+from flexhorizon.models.jobs.workload import Run
+from flexhorizon.models.milp import Columns, Limits, Solution
+from flexhorizon.models.planning.signals import announced_signal
+from flexhorizon.models.plant.case import GRID, Case
+from flexhorizon.models.plant.formulation.categories import add_category, add_settled_category
+from flexhorizon.models.plant.formulation.demands import (
+    add_demand,
+    add_ideal_demand,
+    add_unbound_demand,
+    keep_within_reach,
+)
+from flexhorizon.models.plant.formulation.grid import add_grid, add_peak
+from flexhorizon.models.plant.formulation.jobs import (
+    add_jobs,
+    largest_job_load_kw,
+    unmoved_job_load_kw,
+)
+from flexhorizon.models.plant.formulation.model import Formulation
+from flexhorizon.models.plant.formulation.pipes import add_pipe
+from flexhorizon.models.plant.formulation.stores import add_store
+from flexhorizon.models.plant.formulation.units import add_unit
+from flexhorizon.models.plant.plan import Dispatch
+from flexhorizon.models.plant.search import optimise
+from flexhorizon.models.plant.valuation import Valuation
+from flexhorizon.models.response.custom_model import CustomResponse
+from flexhorizon.models.response.flexibility_function import Response, Signal
+
+Running = Mapping[str, Flags]  # By unit. One that is absent is free to switch.
+
+
+def dispatch(
+    case: Case,
+    valuation: Valuation,
+    signals: Mapping[str, Signal],
+    limits: Limits,
+    running: Running | None = None,
+    *,
+    break_ties: bool = True,
+) -> Dispatch:
+    """The cheapest dispatch for the demand that those signals bring about."""
+    model = Formulation(case, valuation, break_ties=break_ties)
+    for demand in case.demands:
+        add_demand(model, demand, signals.get(demand.name))
+    for category in case.categories:
+        add_category(model, category)
+    return _complete(model, case, limits, running)
+
+
+def baseline_dispatch(case: Case, valuation: Valuation, limits: Limits) -> Dispatch:
+    """The same plant with no load moved: each job starts as early as it can."""
+    model = Formulation(case, valuation, break_ties=False)
+    for demand in case.demands:
+        add_demand(model, demand, None)
+    for category in case.categories:
+        add_settled_category(model, category, case.baselines_kw[category.name])
+    # Uncontrolled load knows of no limit, and to price its breaches would inflate the saving.
+    unmoved_kw = case.load_kw(GRID, case.baselines_kw) + unmoved_job_load_kw(case)
+    grid = replace(case.grid, import_limit_kw=max(case.grid.import_limit_kw, unmoved_kw.max()))
+    return _complete(model, replace(case, grid=grid), limits, None, unmoved=True)
+
+
+def ideal_dispatch(
+    case: Case,
+    valuation: Valuation,
+    limits: Limits,
+    running: Running | None = None,
+    near: Mapping[str, Signal] | None = None,
+    on_first: Callable[[Dispatch], None] | None = None,
+) -> Dispatch:
+    """A relaxation of every plan: responses are ideal stores, and only commitment is integer. If
+    the case `is_exact`, it is the plan itself. `on_first` gets an early one if the search is long.
+
+    `near` some signals it is no relaxation but a guide: the stores then keep to what signals can
+    do in the neighbourhood of those.
+    """
+    model = Formulation(case, valuation, break_ties=is_exact(case))
+    for demand in case.demands:
+        response, signal = demand.response, (near or {}).get(demand.name)
+        if isinstance(response, Response):
+            charge_kwh = add_ideal_demand(model, demand, response, announced_signal(case, demand))
+            if case.stores or case.categories:  # Or they would trade places for nothing.
+                model.lean_to(model.power[demand.name], demand.baseline_kw)
+            if signal:
+                keep_within_reach(model, demand, response, charge_kwh, signal)
+        elif isinstance(response, CustomResponse) and not signal:
+            add_unbound_demand(model, demand, response)
+        else:
+            add_demand(model, demand, signal)
+    for category in case.categories:
+        add_category(model, category)
+    relaxed = not is_exact(case)
+    return _complete(model, case, limits, running, relaxed=relaxed, bounded=True, on_first=on_first)
+
+
+def is_exact(case: Case) -> bool:
+    """Whether one MILP is the whole problem, with no signal to price and no job to admit."""
+    return not case.workload and not any(demand.response for demand in case.demands)
+
+
+def executed_dispatch(
+    case: Case,
+    valuation: Valuation,
+    signals: Mapping[str, Signal],
+    power_kw: Mapping[str, Floats],
+    curtailed_kw: Mapping[str, Floats],
+    running: Running,
+) -> Dispatch:
+    """What a plant does with the loads that really came, given categories' and stores' powers.
+
+    Running units make up the difference in merit order. A store leaves its setpoint only where
+    they cannot.
+    """
+    model = Formulation(case, valuation, break_ties=False)
+    for demand in case.demands:
+        add_demand(model, demand, signals.get(demand.name))
+    for category in case.categories:
+        add_settled_category(
+            model, category, power_kw[category.name], curtailed_kw.get(category.name, 0.0)
+        )
+    model.orders_kw = {store.name: power_kw[store.name] for store in case.stores}
+    settled_kw = sum(power_kw[category.name] for category in case.categories)
+    return _complete(model, case, Limits(), running, settled_kw=settled_kw)
+
+
+def _complete(
+    model: Formulation,
+    case: Case,
+    limits: Limits,
+    running: Running | None,
+    *,
+    relaxed: bool = False,
+    bounded: bool = False,
+    unmoved: bool = False,
+    on_first: Callable[[Dispatch], None] | None = None,
+    settled_kw: Floats | float = 0.0,
+) -> Dispatch:
+    """Add the plant, the grid and the jobs to the loads, and solve."""
+    firm_kw = _firm_kw(case) + settled_kw
+    model.largest_flow_kw = _largest_flow_kw(case) + float(firm_kw.max())
+    for index, unit in enumerate(case.units):
+        add_unit(model, unit, index / len(case.units), (running or {}).get(unit.name))
+    for store in case.stores:
+        add_store(model, store)
+    for pipe in case.pipes:
+        add_pipe(model, pipe)
+    connection = model.connection = add_grid(model, case, firm_kw)
+    for peak in case.peaks:
+        add_peak(model, case, peak, connection)
+    model.fractional = relaxed
+    read_runs = add_jobs(model, connection, case, unmoved=unmoved)
+
+    def read(solution: Solution) -> Dispatch:
+        return _read(model, solution, {} if relaxed else read_runs(solution))
+
+    share = (lambda solution: on_first(read(solution))) if on_first else None
+    return read(optimise(model, limits, bounded=bounded, on_first=share))
+
+
+def _read(model: Formulation, solution: Solution, runs: dict[str, Run]) -> Dispatch:
+    def each(columns: dict[str, Columns]) -> dict[str, Floats]:
+        return {name: solution[block] for name, block in columns.items()}
+
+    return Dispatch(
+        power_kw=each(model.power),
+        running={name: states > 0.5 for name, states in each(model.running).items()},
+        level_kwh=each(model.level),
+        capacity_kwh={name: float(size[0]) for name, size in each(model.capacity).items()},
+        charge_kwh=each(model.charge),
+        curtailed_kw=each(model.curtailed),
+        unserved_kw=each(model.unserved),
+        surplus_kw={
+            node: solution[np.array(parts)].sum(0) for node, parts in model.surplus.items()
+        },
+        import_kw=solution[model.connection.import_kw],
+        overload_kw=solution[model.connection.overload_kw],
+        runs=runs,
+        accounts=model.accounts(solution.values),
+        bound=solution.bound,
+        finished=solution.finished,
+    )
+
+
+def _firm_kw(case: Case) -> Floats:
+    """The most that may be asked of the grid connection by what cannot be shed or stopped."""
+    total = case.horizon.constant(0.0)
+    for demand in case.demands:
+        if demand.node == GRID:
+            swing_kw = demand.response.capacity_kwh / case.horizon.hours if demand.response else 0
+            total += 2 * np.abs(demand.baseline_kw) + swing_kw
+    for unit in case.units:
+        if not unit.is_free:
+            total += unit.available_kw * np.abs(unit.power_per_heat)
+    return total + largest_job_load_kw(case)
+
+
+def _largest_flow_kw(case: Case) -> float:
+    """More than units, stores and categories can send through any pipe or connection."""
+    shortest_h = float(case.horizon.hours.min())
+    sizes_kw = [
+        (u.available_kw * np.maximum(np.abs(u.power_per_heat), 1)).max() for u in case.units
+    ]
+    sizes_kw += [
+        max(category.max_load_kw.max(), case.baselines_kw[category.name].max())
+        for category in case.categories
+    ]
+    for store in case.stores:
+        fastest_kw = max(store.capacity_kwh, store.level_kwh) / (
+            store.charge_efficiency * shortest_h
+        )
+        sizes_kw.append(min(max(store.charge_limit_kw, store.discharge_limit_kw), fastest_kw))
+    return float(sum(sizes_kw))

@@ -1,0 +1,118 @@
+"""Signals for a case's responsive demands, each priced with everything else held."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from flexhorizon.models.arrays import Floats
+from flexhorizon.models.plant.case import GRID, HEAT, Case, Demand
+from flexhorizon.models.plant.merit_order.cost_curves import Surroundings, merit_order
+from flexhorizon.models.plant.objectives import peaking_kw
+from flexhorizon.models.plant.plan import Dispatch
+from flexhorizon.models.plant.valuation import Valuation
+from flexhorizon.models.response.custom_model import CustomResponse
+from flexhorizon.models.response.flexibility_function import NEUTRAL_STATE, Response, Signal
+from flexhorizon.models.response.pricing import CostCurve, price
+from flexhorizon.models.response.tariffs import Bill, bill
+
+
+def best_signals(
+    case: Case, valuation: Valuation, held: Dispatch, caps_kw: Mapping[str, Floats]
+) -> dict[str, Signal]:
+    """Price the demands in turn, with commitment and all other flows as in `held`.
+
+    A peak is no sum over steps, so it enters as a cap on the import or on the heat made.
+    """
+    made_kw = sum(unit.power_per_heat * held.power_kw[unit.name] for unit in case.units)
+    jobs_kw = held.import_kw + made_kw - case.load_kw(GRID, held.power_kw)
+    given = Surroundings(dict(held.power_kw), jobs_kw, held.running, caps_kw.get(GRID, np.inf))
+    heat_room_kw = caps_kw[HEAT] - peaking_kw(case, HEAT, held) if HEAT in caps_kw else None
+    signals = {}
+    responsive = [(demand, demand.response) for demand in case.demands if demand.response]
+    # The first were priced against flows that the last have since changed, so they go again.
+    for demand, response in responsive + responsive[:-1]:
+        before_kw, capped = given.power_kw[demand.name], demand.node != GRID
+        curve = merit_order(case, demand.node, valuation.shortfall_per_kwh, given)
+        if capped and heat_room_kw is not None:
+            curve = curve.steeper_above(heat_room_kw, valuation.shortfall_per_kwh / 2)
+        curve = replace(curve, kinks_kw=curve.kinks_kw + before_kw[:, None])
+        signal = signals[demand.name] = _price(case, valuation, demand, response, curve)
+        given.power_kw[demand.name] = signal.demand_kw
+        if capped and heat_room_kw is not None:
+            heat_room_kw = heat_room_kw + before_kw - signal.demand_kw
+    return signals
+
+
+def neutral_signals(case: Case) -> dict[str, Signal]:
+    """Signals that move no more load than has been announced."""
+    signals = {}
+    for demand in case.demands:
+        if response := demand.response:
+            firm = announced_signal(case, demand)
+            state, free = firm.states[-1], slice(firm.penalties.size, None)
+            baseline_kw, hours = demand.baseline_kw[free], case.horizon.hours[free]
+            penalties = np.full(hours.size, response.holding_penalty(state))
+            rest = Signal(penalties, np.full(hours.size + 1, state), baseline_kw)
+            if isinstance(response, CustomResponse):
+                rest = response.simulate(state, penalties, baseline_kw, hours)
+            signals[demand.name] = firm.followed_by(rest)
+    return signals
+
+
+def bills_of(case: Case, signals: Mapping[str, Signal]) -> dict[str, Bill]:
+    return {
+        demand.name: bill(demand.tariff, signal.penalties, signal.demand_kw * case.horizon.hours)
+        for demand in case.demands
+        if demand.tariff and (signal := signals.get(demand.name))
+    }
+
+
+def announced_signal(case: Case, demand: Demand) -> Signal:
+    """The first steps of a responsive demand, whose penalties can no longer change."""
+    assert demand.response
+    penalties = np.array(demand.firm_penalties[: case.horizon.steps], dtype=float)
+    if not penalties.size:
+        return Signal(penalties, np.array([demand.state]), penalties)
+    firm = slice(penalties.size)
+    return demand.response.simulate(
+        demand.state, penalties, demand.baseline_kw[firm], case.horizon.hours[firm]
+    )
+
+
+def _price(
+    case: Case,
+    valuation: Valuation,
+    demand: Demand,
+    response: Response | CustomResponse,
+    whole: CostCurve,
+) -> Signal:
+    firm = announced_signal(case, demand)
+    free, end_value = slice(firm.penalties.size, None), valuation.end_values[demand.node]
+    state, baseline_kw, hours = firm.states[-1], demand.baseline_kw[free], case.horizon.hours[free]
+    curve = CostCurve(whole.kinks_kw[free], whole.prices_per_kwh[free])
+    if isinstance(response, Response):
+        rest = price(
+            response,
+            state,
+            baseline_kw,
+            hours,
+            curve,
+            end_value,
+            tie_per_kwh=valuation.tie_per_kwh,
+            discomfort_per_kwh_h=demand.discomfort_per_kwh_h,
+            grid_states=case.grid_states,
+            pieces=case.pricing_pieces,
+        )
+    else:
+        capacity_kwh = response.capacity_kwh
+        rest = response.price(
+            state,
+            baseline_kw,
+            hours,
+            lambda t, demand_kw: curve.extra_cost_per_h(t, baseline_kw[t], demand_kw) * hours[t],
+            lambda last: end_value.cost((last - NEUTRAL_STATE) * capacity_kwh),
+            discomfort_per_h=demand.discomfort_per_kwh_h * capacity_kwh,
+            grid_states=case.grid_states or 21,
+        )
+    return firm.followed_by(rest)

@@ -1,0 +1,141 @@
+"""Switching units on and off, and ramping them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flexhorizon.models.arrays import Flags, Floats, Indices
+from flexhorizon.models.milp import Columns, Rows
+from flexhorizon.models.plant.assets import Commitment, Unit
+from flexhorizon.models.plant.assets.units import Leeway
+from flexhorizon.models.plant.formulation.model import Formulation
+from flexhorizon.models.plant.formulation.parts import Switch
+from flexhorizon.models.plant.plan import Account
+from flexhorizon.models.time.horizon import Horizon
+
+
+@dataclass(frozen=True)
+class Switching:
+    running: Columns  # Before the first step, and in each.
+    starts: Columns
+    stops: Columns
+
+
+def add_commitment(
+    model: Formulation, unit: Unit, heat_kw: Columns, room: Leeway, fixed: Flags | None
+) -> None:
+    """Add a unit's state in each step: a decision, unless it is `fixed`."""
+    rules, first_row = unit.commitment or Commitment(), model.row_count
+    lower, upper = (room.must_run, room.may_run) if fixed is None else (fixed, fixed)
+    running = model.per_step(lower=lower, upper=upper, integer=fixed is None)
+    model.running[unit.name] = running
+    keep_load_range(model, heat_kw, room, running)
+    free_at = _free_at(model.horizon, rules)
+    stays_off, stays_on = (np.any(row > np.arange(1, running.size + 1)) for row in free_at)
+    ramps, switching = np.isfinite(unit.ramp_kw_per_h), None
+    if rules.start_cost or stays_off or stays_on or ramps:
+        switching = add_switching(model, unit, rules, room, running)
+        # Rajan and Takriti's rows, which are the convex hull of the minimum times.
+        if stays_on or ramps:
+            rows = model.per_step_rows((running, -1), upper=0.0)
+            _keep_after_switch(model, rows, switching.starts, free_at[1])
+        if stays_off or ramps:
+            rows = model.per_step_rows((running, 1), upper=1.0)
+            _keep_after_switch(model, rows, switching.stops, free_at[0])
+    first_ramp_row = model.row_count
+    if ramps:
+        keep_ramps(model, unit, heat_kw, room, switching)
+    if fixed is None:
+        model.switches[unit.name] = Switch(
+            unit.node,
+            heat_kw,
+            room.lowest_kw,
+            *_caps_kw(unit, room, model.horizon),
+            running,
+            (switching.stops, switching.starts) if switching else None,
+            free_at,
+            room.state.running if room.state else None,
+            unit.previous_running,
+            model.rows_since(first_row),
+            model.rows_since(first_ramp_row),
+        )
+
+
+def add_switching(
+    model: Formulation, unit: Unit, rules: Commitment, room: Leeway, now: Columns
+) -> Switching:
+    before = now[:1]  # From an unknown state, the first step is no switch.
+    if room.state:
+        before = model.add_columns(1, lower=room.state.running, upper=room.state.running)
+    running = np.concatenate([before, now])
+    starts, stops = model.per_step(upper=1.0), model.per_step(upper=1.0)
+    model.per_step_rows((now, 1), (running[:-1], -1), (starts, -1), (stops, 1), equals=0.0)
+    model.add_cost(Account.STARTS, starts, rules.start_cost)
+    if unit.state and room.state and room.state.running > unit.state.running:
+        model.add_fixed_cost(Account.STARTS, rules.start_cost)
+    return Switching(running, starts, stops)
+
+
+def keep_load_range(model: Formulation, heat_kw: Columns, room: Leeway, running: Columns) -> None:
+    model.per_step_rows((heat_kw, 1), (running, -room.highest_kw), upper=0.0)
+    model.per_step_rows((heat_kw, 1), (running, -room.lowest_kw), lower=0.0)
+
+
+def keep_ramps(
+    model: Formulation, unit: Unit, heat_kw: Columns, room: Leeway, switching: Switching | None
+) -> None:
+    """From step to step. A start may always reach the minimum load, and a stop may leave it."""
+    ramp_kw = unit.ramp_kw_per_h * model.horizon.step_h
+    output_kw = room.state.output_kw if room.state else 0.0
+    before = np.concatenate([model.add_columns(1, lower=output_kw, upper=output_kw), heat_kw[:-1]])
+    allowed_kw = 0.0 if switching else ramp_kw
+    rise = model.per_step_rows(
+        (heat_kw, 1), (before, -1), upper=np.where(_rises_freely(room), np.inf, allowed_kw)
+    )
+    fall = model.per_step_rows(
+        (before, 1), (heat_kw, -1), upper=np.where(room.ramp_waived, np.inf, allowed_kw)
+    )
+    if switching and unit.commitment:
+        extra_kw = max(unit.commitment.min_kw - ramp_kw, 0.0)
+        # A unit that is measured below its minimum is still starting up.
+        starting_kw = np.zeros(heat_kw.size)
+        starting_kw[0] = max(extra_kw - output_kw, 0.0) if room.state and room.state.running else 0
+        model.add_terms(rise, switching.running[1:], -ramp_kw - starting_kw)
+        model.add_terms(rise, switching.starts, -extra_kw)
+        model.add_terms(fall, switching.running[:-1], -ramp_kw)
+        model.add_terms(fall, switching.stops, -extra_kw)
+
+
+def _rises_freely(room: Leeway) -> Flags:
+    """Only a hold or an unknown past lets a unit rise faster than its ramp."""
+    held = room.must_run & (room.lowest_kw >= room.highest_kw)
+    held[0] |= room.ramp_waived[0]
+    return held
+
+
+def _caps_kw(unit: Unit, room: Leeway, horizon: Horizon) -> tuple[Floats, Floats]:
+    """The most that the ramps allow in the first step of a run, and in the last."""
+    if np.isinf(unit.ramp_kw_per_h) or not unit.commitment:
+        return room.highest_kw, room.highest_kw
+    cap_kw = max(unit.ramp_kw_per_h * horizon.step_h, unit.commitment.min_kw)
+    first_kw = horizon.constant(cap_kw)
+    first_kw[0] += room.state.output_kw if room.state else 0.0
+    first_kw[_rises_freely(room)] = np.inf
+    last_kw = np.where(np.append(room.ramp_waived[1:], True), np.inf, cap_kw)
+    return np.minimum(first_kw, room.highest_kw), np.minimum(last_kw, room.highest_kw)
+
+
+def _free_at(horizon: Horizon, rules: Commitment) -> Indices:
+    """After a stop (row 0) or a start in each step, the first step that may switch again."""
+    starts, least_s = horizon.edges[:-1], np.array([[rules.min_down_s], [rules.min_up_s]])
+    free_at: Indices = starts.searchsorted(starts + least_s - 1e-6)
+    return free_at.clip(np.arange(1, starts.size + 1))
+
+
+def _keep_after_switch(model: Formulation, rows: Rows, switches: Columns, free_at: Indices) -> None:
+    """Add to each step's row the switches that still bind in it."""
+    steps = np.arange(rows.size)
+    spans = free_at - steps
+    switched = np.repeat(steps, spans)
+    ages = np.arange(switched.size) - np.repeat(np.cumsum(spans) - spans, spans)
+    model.add_terms(rows[switched + ages], switches[switched])

@@ -1,0 +1,61 @@
+"""Stores (Frigg, 5d to 5g)."""
+
+import numpy as np
+
+from flexhorizon.models.milp import Columns
+from flexhorizon.models.plant.assets import Investment, Store
+from flexhorizon.models.plant.formulation.model import Formulation
+from flexhorizon.models.plant.formulation.parts import Stock
+from flexhorizon.models.plant.plan import Account
+
+
+def add_store(model: Formulation, store: Store) -> None:
+    hours, first_row = model.horizon.hours, model.row_count
+    retention = store.retention(hours)
+    charging_kw = model.per_step(lower=-store.discharge_limit_kw, upper=store.charge_limit_kw)
+    highest_kwh = max(store.capacity_kwh, store.level_kwh)
+    level_kwh = model.stock(store.level_kwh, lower=0.0, upper=highest_kwh)
+    continuity = model.per_step_rows((level_kwh[1:], 1), (level_kwh[:-1], -retention), equals=0.0)
+    gain, drain = store.charge_efficiency, 1 / store.discharge_efficiency
+    if gain == drain:
+        model.add_terms(continuity, charging_kw, -hours)
+    else:
+        in_kw, out_kw = model.split(
+            charging_kw,
+            np.minimum(store.charge_limit_kw, highest_kwh / (gain * hours)),
+            np.minimum(store.discharge_limit_kw, highest_kwh / (drain * hours)),
+        )
+        model.add_terms(continuity, in_kw, -gain * hours)
+        model.add_terms(continuity, out_kw, drain * hours)
+    model.draw(store.node, charging_kw)
+    due_kwh = min(store.level_kwh, store.capacity_kwh)
+    end = model.settle_at_end(store.node, level_kwh, due_kwh, gain, drain)
+    rows = model.rows_since(first_row)
+    model.stocks.append(
+        Stock(store.node, highest_kwh, charging_kw, level_kwh, retention, gain, drain, end, rows)
+    )
+    if store.level_kwh > store.capacity_kwh:
+        _return_to_capacity(model, store, level_kwh[1:])
+    if store.investment:
+        _size(model, store, store.investment, level_kwh[1:])
+    if store.name in model.orders_kw:
+        model.keep_to(charging_kw, model.orders_kw[store.name])
+    model.prefer(charging_kw, 0.0, ties=1)
+    if store.previous_kw is not None:
+        model.prefer(charging_kw, store.previous_kw, ties=2)
+    model.power[store.name], model.level[store.name] = charging_kw, level_kwh[1:]
+
+
+def _return_to_capacity(model: Formulation, store: Store, level_kwh: Columns) -> None:
+    """A measured level above the capacity is a fact; the plan takes the fastest way back."""
+    excess_kwh = model.per_step()
+    model.per_step_rows((level_kwh, 1), (excess_kwh, -1), upper=store.capacity_kwh)
+    model.add_cost(Account.BREACH, excess_kwh, model.valuation.shortfall_per_kwh)
+    model.last_resorts.append(excess_kwh)
+
+
+def _size(model: Formulation, store: Store, investment: Investment, level_kwh: Columns) -> None:
+    """The cost of capacity. Whether to pay the fixed cost is decided in `sizing`."""
+    capacity_kwh = model.capacity[store.name] = model.add_columns(1, upper=store.capacity_kwh)
+    model.per_step_rows((level_kwh, 1), (capacity_kwh, -1), upper=0.0)
+    model.add_cost(Account.INVESTMENT, capacity_kwh, investment.per_kwh)

@@ -1,0 +1,109 @@
+"""What planning returns. Each array has one value a step; levels are those at the step's end."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Literal
+
+from flexhorizon.models.arrays import Flags, Floats
+from flexhorizon.models.jobs.workload import Run
+from flexhorizon.models.response.flexibility_function import Signal
+from flexhorizon.models.response.tariffs import Bill
+
+
+class Account(StrEnum):
+    PRODUCTION = "production"
+    STARTS = "starts"
+    GRID = "grid"
+    PEAK = "peak"
+    EMISSIONS = "emissions"
+    CURTAILMENT = "curtailment"
+    DISCOMFORT = "discomfort"
+    SHORTFALL = "shortfall"
+    CARRY_OVER = "carry_over"  # Energy owed at the end, less energy to spare.
+    INVESTMENT = "investment"
+    # These guide the solver, but are no money.
+    STEERING = "steering"  # Towards an objective other than cost.
+    BREACH = "breach"
+    PREFERENCE = "preference"
+
+
+@dataclass(frozen=True)
+class Dispatch:
+    """One solution of the plant's MILP."""
+
+    power_kw: dict[str, Floats]  # Heat made by units; what stores, loads and pipes take.
+    running: dict[str, Flags]  # Of units with a commitment.
+    level_kwh: dict[str, Floats]  # Of stores.
+    capacity_kwh: dict[str, float]  # Of stores that were sized.
+    charge_kwh: dict[str, Floats]  # Of categories.
+    curtailed_kw: dict[str, Floats]
+    unserved_kw: dict[str, Floats]  # Of demands and categories.
+    surplus_kw: dict[str, Floats]  # Heat that units cannot avoid making, by node.
+    import_kw: Floats
+    overload_kw: Floats  # Beyond the grid connection's limits.
+    runs: dict[str, Run]
+    accounts: dict[str, float]
+    bound: float
+    finished: bool  # False if its search ran out of time.
+
+    @property
+    def costs(self) -> dict[str, float]:
+        unpaid = (Account.STEERING, Account.BREACH, Account.PREFERENCE)
+        return {name: amount for name, amount in self.accounts.items() if name not in unpaid}
+
+    @property
+    def cost(self) -> float:
+        return sum(self.costs.values())
+
+    @property
+    def breach(self) -> float:
+        return self.accounts.get(Account.BREACH, 0.0)
+
+    @property
+    def shortfall_cost(self) -> float:
+        return self.accounts.get(Account.SHORTFALL, 0.0)
+
+    @property
+    def score(self) -> float:
+        """What plans are compared by."""
+        return self.cost + self.breach + self.accounts.get(Account.STEERING, 0.0)
+
+
+@dataclass(frozen=True)
+class Plan:
+    dispatch: Dispatch
+    signals: dict[str, Signal]
+    bills: dict[str, Bill]
+    baseline: Dispatch  # The same plant with no load moved.
+    bound: float  # No plan costs less.
+    gap: float  # How far from the best possible it may be, as a share of its objective.
+    refusals: dict[str, str]  # Why a job was left out, by its id.
+    seconds: dict[str, float]  # By stage.
+    status: Literal["optimal", "feasible"] = "feasible"  # Optimal once proved within the set gap.
+    cut_short: bool = False  # By the time limit.
+    shortfall_proved: bool = False  # Whether it is proved that no plan serves more of the load.
+
+    @property
+    def cost(self) -> float:
+        return self.dispatch.cost
+
+    @property
+    def baseline_cost(self) -> float:
+        return self.baseline.cost
+
+    @property
+    def saving(self) -> float:
+        """Against the baseline, apart from the price of load that only this plan leaves unserved.
+
+        The baseline is not held to every limit, so a shortfall that they force is no loss.
+        """
+        return self.baseline_cost - self.cost + self.extra_shortfall_cost
+
+    @property
+    def extra_shortfall_cost(self) -> float:
+        return max(self.dispatch.shortfall_cost - self.baseline.shortfall_cost, 0.0)
+
+
+def relative_gap(objective: float, bound: float) -> float:
+    """From 0 to 1. A difference of a millionth of the currency is none."""
+    return min(max(objective - bound - 1e-6, 0.0) / max(abs(objective), 1e-9), 1.0)

@@ -1,0 +1,1 @@
+"""A dynamic program over which units run and the level of one store."""

@@ -1,0 +1,212 @@
+"""The dynamic program for one heat node, set up from a formulation.
+
+The program keeps the node's balance, its largest store, its units' switching and, if nothing else
+moves on the grid, the grid's balance. Every other row is priced at its dual and dropped. What it
+reads comes from the matrix, so its bound holds whatever rules an asset adds.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flexhorizon.models.arrays import Flags, Floats
+from flexhorizon.models.milp import Columns, Matrix
+from flexhorizon.models.plant.assets import GRID
+from flexhorizon.models.plant.formulation.parts import Stock, Switch
+from flexhorizon.models.plant.search.dynamic_program.cost_to_go import (
+    CostToGo,
+    Switches,
+    node_to_go,
+    units_to_go,
+)
+from flexhorizon.models.plant.search.dynamic_program.labels import sweep
+from flexhorizon.models.plant.search.dynamic_program.node import Node
+from flexhorizon.models.plant.search.dynamic_program.step_cost import (
+    COST,
+    FIRST,
+    HEAT,
+    HIGHEST,
+    LAST,
+    LOWEST,
+    OFF,
+    POWER,
+    Steps,
+)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    running: dict[str, Flags]  # Empty if nothing beat the cutoff.
+    cost: float
+    bound: float
+    exhaustive: bool  # Whether a wider search would find the same.
+
+
+class DynamicProgram:
+    """Without duals, the other rows are only dropped."""
+
+    def __init__(self, node: Node, matrix: Matrix, duals: Floats | None) -> None:
+        self._node, self._steps = node, node.model.horizon.steps
+        if duals is not None:
+            outside = duals.copy()
+            outside[np.concatenate(node.kept_rows)] = 0.0
+            matrix = matrix.priced(outside)
+        self._matrix, self._unread = matrix, np.ones(matrix.cost.size, bool)
+        self._table = Steps(
+            self._sources(), len(node.switches), self._grid(), self._store(node.stock)
+        )
+        self._level_kwh, end = self._ends(node.stock)
+        self._rent = self._rents(duals)
+        switches = self._switches()
+        self._constant = matrix.offset + matrix.least_cost(self._unread)
+
+        tolerance = 1e-7 * node.model.turnover / self._steps
+        curves, points = node_to_go(self._shares(switches), end, tolerance)
+        self._switching, self._curves, self._points = switches, curves, points
+
+    def solve(self, width: int, band: float, cutoff: float, slack: float) -> Outcome:
+        """Look for a plan below the cutoff, with at most `width` labels within `band` of the best.
+
+        The bound may give away `slack`.
+        """
+        node, tolerance = self._node, slack / self._steps / 2
+        if not self._points[0]:
+            return Outcome({}, np.inf, -np.inf, exhaustive=True)
+        switches = _with_preferences(self._switching, list(node.switches.values()), tolerance)
+        to_go = CostToGo(self._curves, self._points, *units_to_go(switches, self._rent))
+        cutoff -= self._constant
+        cost, bound, patterns = sweep(
+            self._table,
+            switches,
+            to_go,
+            self._rent,
+            self._level_kwh,
+            width,
+            band,
+            cutoff,
+            tolerance,
+        )
+        running = {name: patterns >> 2 * u & 3 != OFF for u, name in enumerate(node.switches)}
+        return Outcome(
+            running if cost < np.inf else {},
+            cost + self._constant,
+            bound - slack / 2 + self._constant,
+            exhaustive=bound >= min(cost, cutoff) - slack / 2 * (1 + 1e-6),
+        )
+
+    def _cost(self, columns: Columns) -> Floats:
+        """The cost of columns that the program takes care of."""
+        self._unread[columns] = False
+        return self._matrix.cost[columns]
+
+    def _sources(self) -> Floats:
+        node, matrix, most_kw = self._node, self._matrix, self._node.model.largest_flow_kw
+        power = node.power if node.has_grid else {}
+        units = {int(one.heat_kw[0]): (u, one) for u, one in enumerate(node.switches.values())}
+        keys = [*units, *(key for key in node.heat | power if key not in units)]
+        columns = np.array([(node.heat.get(key) or power[key])[0] for key in keys]).T
+        table = np.zeros((self._steps, len(keys), 7))
+        table[..., LOWEST], table[..., HIGHEST] = matrix.lower[columns], matrix.upper[columns]
+        table[np.isinf(table)] = np.copysign(most_kw, table[np.isinf(table)])
+        table[..., COST] = self._cost(columns)
+        for j, key in enumerate(keys):
+            for place, terms in ((HEAT, node.heat), (POWER, power)):
+                table[:, j, place] = terms[key][1] if key in terms else 0.0
+        for u, one in units.values():
+            table[:, u, LOWEST] = np.minimum(one.lowest_kw, table[:, u, HIGHEST])
+            table[:, u, FIRST], table[:, u, LAST] = one.first_kw, one.last_kw
+        return table
+
+    def _grid(self) -> Floats:
+        table, grid = np.zeros((self._steps, 5)), self._node.model.connection
+        if self._node.has_grid:
+            selling = buying = self._cost(grid.import_kw)
+            if grid.directions:
+                buying = buying + self._cost(grid.directions[0])
+                selling = selling - self._cost(grid.directions[1])
+            excused_kw = self._matrix.lower[grid.overload_kw]
+            overload = self._matrix.cost[grid.overload_kw].clip(0) * (min(grid.limits_kw) < np.inf)
+            limits_kw = (limit_kw + excused_kw for limit_kw in grid.limits_kw)
+            table.T[:] = selling, buying, overload, *limits_kw
+        return table
+
+    def _store(self, stock: Stock | None) -> Floats:
+        table, matrix, hours = (
+            np.zeros((self._steps, 9)),
+            self._matrix,
+            self._node.model.horizon.hours,
+        )
+        if not stock:
+            table[:] = 0, 0, 0, 1, 1, 1, 0, 0, 0
+            return table
+        flow, level = stock.charging_kw, stock.level_kwh[1:]
+        table.T[:3] = matrix.lower[flow], matrix.upper[flow], self._cost(flow)
+        table.T[3:6] = stock.gain * hours, stock.drain * hours, stock.retention
+        table.T[6:] = matrix.lower[level], matrix.upper[level], self._cost(level)
+        return table
+
+    def _ends(self, stock: Stock | None) -> tuple[float, Floats]:
+        """The first level, and the cost of the last as a curve."""
+        if not stock:
+            return 0.0, np.zeros((1, 2))
+        first_kwh, due_kwh = float(self._matrix.lower[stock.level_kwh[0]]), stock.end.due_kwh
+        owed, spare = self._cost(stock.end.owed_kwh)[0], self._cost(stock.end.spare_kwh)[0]
+        levels = np.array(sorted({0.0, due_kwh, float(self._matrix.upper[stock.level_kwh[-1]])}))
+        costs = np.maximum(owed * (due_kwh - levels), spare * (levels - due_kwh))
+        return first_kwh, np.column_stack([levels, costs])
+
+    def _switches(self) -> Switches:
+        units, matrix = list(self._node.switches.values()), self._matrix
+        shape, steps = (self._steps, len(units), 2), np.arange(self._steps)
+        staying, entering, free_at = np.zeros(shape), np.zeros(shape), np.empty(shape, np.int64)
+        for u, one in enumerate(units):
+            staying[:, u, 0] = np.where(matrix.lower[one.running] > 0, np.inf, 0.0)
+            staying[:, u, 1] = np.where(matrix.upper[one.running], self._cost(one.running), np.inf)
+            free_at[:, u] = one.free_at.T
+            for on, columns in enumerate(one.changes or ()):
+                entering[:, u, on] = self._cost(columns)
+        barred = np.cumsum(np.concatenate([staying[:1] < 0, np.isinf(staying)]), axis=0)
+        entering[np.take_along_axis(barred, free_at, axis=0) > barred[steps]] = np.inf
+        before = np.array([-1 if one.before is None else one.before for one in units], np.int64)
+        remembered = sum(3 << 2 * u for u, one in enumerate(units) if one.changes)
+        sources = self._table.sources[:, : len(units)]
+        capped = np.ascontiguousarray(sources[..., [LAST, FIRST]] < sources[..., HIGHEST, None])
+        return Switches(staying, entering, free_at, capped, before, remembered)
+
+    def _rents(self, duals: Floats | None) -> Floats:
+        """What a running unit costs in each step, if heat and electricity are worth their duals."""
+        node, count = self._node, len(self._node.switches)
+        if duals is None:
+            return np.zeros((self._steps, count))
+        units = self._table.sources[:, :count]
+        heat, power = (duals[node.model.balances[name], None] for name in (node.name, GRID))
+        net = units[..., COST] - heat * units[..., HEAT] - power * units[..., POWER]
+        return np.minimum(net * units[..., LOWEST], net * units[..., HIGHEST])
+
+    def _shares(self, switches: Switches) -> Steps:
+        """The node with each unit as two sources that earn the rent: up to its minimum load, which
+        a share of it can make, and the rest."""
+        count, rent = len(self._node.switches), self._rent
+        sources = self._table.sources
+        base, rest = sources[:, :count].copy(), sources[:, :count].copy()
+        lowest_kw, highest_kw = sources[:, :count, LOWEST], sources[:, :count, HIGHEST]
+        may_stop, may_run = np.isfinite(switches.staying).transpose(2, 0, 1)
+        base[..., LOWEST], base[..., HIGHEST] = lowest_kw * ~may_stop, lowest_kw * may_run
+        rest[..., LOWEST], rest[..., HIGHEST] = 0.0, (highest_kw - lowest_kw) * may_run
+        rent *= may_stop & may_run & (highest_kw > 0)
+        earned = rent / np.where(rent > 0, lowest_kw, highest_kw).clip(1e-300)
+        base[..., COST] -= earned
+        rest[..., COST] -= np.minimum(earned, 0.0)
+        table = np.concatenate([base, rest, sources[:, count:]], axis=1)
+        return self._table._replace(sources=table, units=0)
+
+
+def _with_preferences(switches: Switches, units: list[Switch], tie: float) -> Switches:
+    """Among equally cheap plans: the previous one, the fewest switches, and the first units."""
+    staying, share = switches.staying.copy(), tie / len(units)
+    for u, one in enumerate(units):
+        staying[:, u, 1] += share / 8 * (1 + u / len(units))
+        if one.previous is not None:
+            staying[:, u, 0] += share / 2 * one.previous
+            staying[:, u, 1] += share / 2 * ~one.previous
+    return switches._replace(staying=staying, entering=switches.entering + share / 4)

@@ -1,0 +1,101 @@
+"""Prices for what no market prices: unserved load, energy at the horizon's end, and ties.
+
+All are multiples of the case's own prices, so they hold in any currency and any year.
+"""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from flexhorizon.models.arrays import Floats
+from flexhorizon.models.plant.case import GRID, Case
+from flexhorizon.models.plant.merit_order.cost_curves import (
+    Surroundings,
+    grid_prices_per_kwh,
+    heat_cost_per_kwh,
+    merit_order,
+)
+from flexhorizon.models.plant.objectives import for_least_cost, is_steered
+from flexhorizon.models.plant.plan import Dispatch
+from flexhorizon.models.response.pricing import EndValue
+
+SHORTFALL_FACTOR = 100.0  # Of the dearest price: unserved load is never a way to save.
+DEBT_FACTOR = 1.5  # Of the dearest price: nor is ending a closed period in debt.
+TIE_SHARE = 1e-4  # Of the typical price: a smaller gain is no reason to move anything.
+END_MARGIN = 0.01  # Of the typical price: at flat prices, plans end at the level that is due.
+_LOWEST_SCALE_PER_KWH = 1e-3
+
+
+@dataclass(frozen=True)
+class Valuation:
+    """In the objective's terms. Where that is not cost, `in_money` has the same in money."""
+
+    typical_per_kwh: float
+    shortfall_per_kwh: float
+    end_values: dict[str, EndValue]  # By node, of those where energy can be held.
+    in_money: "Valuation | None" = None
+    may_choose_shortfall: bool = False  # At its price. Otherwise load is served whatever it costs.
+    # What breaks no rule: so much surplus at a heat node, and so much overload at the grid's.
+    excused_kw: dict[str, Floats] = field(default_factory=dict)
+
+    @property
+    def money(self) -> "Valuation":
+        return self.in_money or self
+
+    @property
+    def tie_per_kwh(self) -> float:
+        return TIE_SHARE * self.money.typical_per_kwh
+
+    def excusing(self, plan: Dispatch) -> "Valuation":
+        """One under which any plan may break the limits that this one did, at the same price."""
+        broken_kw = plan.surplus_kw | {GRID: plan.overload_kw}
+        return replace(
+            self,
+            in_money=self.in_money and self.in_money.excusing(plan),
+            may_choose_shortfall=self.may_choose_shortfall or plan.shortfall_cost > 1e-6,
+            excused_kw={node: kw for node, kw in broken_kw.items() if kw.any()},
+        )
+
+
+def valuation_of(case: Case) -> Valuation:
+    electricity = np.ravel(grid_prices_per_kwh(case))
+    heat = np.ravel([heat_cost_per_kwh(case, unit) for unit in case.units])
+    magnitudes = np.abs(np.concatenate([case.grid.price_per_kwh, heat]))
+    typical = max(float(magnitudes.mean()), _LOWEST_SCALE_PER_KWH)
+    peaking = sum(peak.per_kw + peak.steering_per_kw for peak in case.peaks) / case.horizon.step_h
+    dearest = max(
+        float(np.abs(np.append(electricity, heat)).max()), typical, *_extras_per_kwh(case)
+    )
+    shortfall = SHORTFALL_FACTOR * dearest + 2 * peaking
+    stated = None if is_steered(case) else case.shortfall_per_kwh
+    shortfall = stated or shortfall
+
+    def end_value(node: str, offers: Floats) -> EndValue:
+        highest = float(offers.max(initial=0.0))
+        if not case.rolling:
+            return EndValue(DEBT_FACTOR * max(highest, typical) + peaking, 0.0)
+        # Energy owed will be bought at a fairly dear hour, and spare energy will replace a fairly
+        # cheap one. The gap between the two keeps the end from pulling the plan either way.
+        curve = merit_order(case, node, shortfall, Surroundings(case.baselines_kw))
+        marginal = curve.marginal_per_kwh(case.horizon.constant(1e-3))
+        ranked = np.sort(marginal.clip(offers.min(initial=0.0), highest))
+        ranks = np.arange(ranked.size)
+        cheap, dear = np.interp((0.25 * ranks[-1], 0.75 * ranks[-1]), ranks, ranked)
+        # A debt may have to be repaid within about a day, on top of the peak.
+        owed = float(dear + END_MARGIN * typical) + peaking * case.horizon.step_h / 24
+        return EndValue(owed, float(cheap - END_MARGIN * typical))
+
+    kinds = case.stores, case.categories, [one for one in case.demands if one.response]
+    nodes = dict.fromkeys(stock.node for kind in kinds for stock in kind)
+    ends = {node: end_value(node, electricity if node == GRID else heat) for node in nodes}
+    in_money = valuation_of(for_least_cost(case)) if is_steered(case) else None
+    return Valuation(typical, shortfall, ends, in_money, may_choose_shortfall=bool(stated))
+
+
+def _extras_per_kwh(case: Case) -> list[float]:
+    """Other ways of serving load that must stay cheaper than not serving it."""
+    extras = [category.curtail_per_kwh or 0.0 for category in case.categories]
+    for unit in case.units:
+        if (rules := unit.commitment) and unit.available_kw.any():
+            extras.append(rules.start_cost / (unit.available_kw.max() * case.horizon.step_h))
+    return extras

@@ -1,0 +1,1 @@
+"""Values over time, the step grid, local time, and a stopwatch."""

@@ -1,0 +1,1 @@
+"""Running sites: wiring, the cycle's schedule, failover, supervision, metrics and the page."""

@@ -1,0 +1,78 @@
+"""The summed plan and envelope of many sites, on one topic."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from pydantic import Field
+
+from flexhorizon.adapters.reports.plan_document import EnvelopeDocument, numbers, times
+from flexhorizon.controller import formatting
+from flexhorizon.controller.cycle import Bulletin
+from flexhorizon.controller.site import Site
+from flexhorizon.models.envelopes.envelope import envelope
+from flexhorizon.models.plant.case import GRID
+from flexhorizon.models.time.horizon import Horizon, step_start
+from flexhorizon.models.time.series import Series
+
+
+class PortfolioPayload(EnvelopeDocument):
+    """The envelope is that of all electric categories. It bounds what they can do together; each
+    must still keep to its own."""
+
+    issued_at: str
+    valid_until: str
+    sites: list[str] = Field(description="Those that are summed.")
+    missing: list[str] = Field(description="Those without a plan for the present, or in shadow.")
+    times: list[str] = Field(description="At the finest step, as far as every plan reaches.")
+    import_kw: list[float]
+    baseline_import_kw: list[float]
+    energy_kwh: float = Field(description="The categories' present charge.")
+    cost: dict[str, float] = Field(description="Of the sites' whole plans, by currency.")
+    baseline_cost: dict[str, float]
+
+
+def portfolio_payload(
+    sites: Iterable[tuple[Site, Bulletin | None]], now: float
+) -> PortfolioPayload | None:
+    planned, missing = [], []
+    for site, bulletin in sites:
+        if bulletin and not site.shadow and bulletin.snapshot.case.horizon.end > now + site.step_s:
+            planned.append((site, bulletin))
+        else:
+            missing.append(site.name)
+    if not planned:
+        return None
+    step_s = min(site.step_s for site, _ in planned)
+    start, end = step_start(now, step_s), min(b.snapshot.case.horizon.end for _, b in planned)
+    horizon = Horizon(start, step_s, int((end - start) // step_s))
+    sums = {
+        key: horizon.constant(0.0)
+        for key in (*EnvelopeDocument.model_fields, "import_kw", "baseline_import_kw")
+    }
+    costs: dict[str, list[float]] = {}
+    charge_kwh = 0.0
+    for site, bulletin in planned:
+        case, plan = bulletin.snapshot.case, bulletin.plan
+        own = np.append(case.horizon.step_starts, case.horizon.end)
+        for key, dispatch in (("import_kw", plan.dispatch), ("baseline_import_kw", plan.baseline)):
+            sums[key] += np.nan_to_num(Series(own, dispatch.import_kw).means(horizon.edges))
+        for category in (one for one in case.categories if one.node == GRID):
+            most_kw = np.nan_to_num(Series(own, category.max_load_kw).means(horizon.edges))
+            for key, values in vars(
+                envelope(category.scheduled_kw, most_kw, category.window_h, horizon.edges)
+            ).items():
+                sums[key] += values
+            charge_kwh += category.charge_kwh
+        totals = costs.setdefault(site.currency, [0.0, 0.0])
+        totals[:] = totals[0] + plan.cost, totals[1] + plan.baseline_cost
+    return PortfolioPayload(
+        issued_at=formatting.utc(now),
+        valid_until=formatting.utc(horizon.edges[1]),
+        sites=[site.name for site, _ in planned],
+        missing=missing,
+        times=times(horizon),
+        energy_kwh=round(charge_kwh, 6),
+        cost={currency: round(cost, 6) for currency, (cost, _) in costs.items()},
+        baseline_cost={currency: round(cost, 6) for currency, (_, cost) in costs.items()},
+        **{key: numbers(values) for key, values in sums.items()},
+    )

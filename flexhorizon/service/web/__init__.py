@@ -1,0 +1,1 @@
+"""HTTP: the operator's page and its data, health checks and metrics."""

@@ -1,0 +1,134 @@
+"""What the page shows, as JSON."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from flexhorizon.adapters.mqtt.job_commands import job_payload
+from flexhorizon.adapters.reports.charts import GREY, PALETTE, Chart, local_stamps, plain
+from flexhorizon.adapters.reports.site_charts import site_charts
+from flexhorizon.controller import formatting
+from flexhorizon.controller.cycle import Bulletin, Controller
+from flexhorizon.controller.explanation import explain
+from flexhorizon.controller.jobs import JobState
+from flexhorizon.controller.timeline import KWH_PER_MWH, Timeline
+from flexhorizon.models.arrays import Floats
+from flexhorizon.models.time.series import Series
+from flexhorizon.service.site_service import Service
+
+MOST_JOBS_SHOWN = 200
+
+
+def summary(service: Service) -> dict[str, Any]:
+    site, status, controller = service.site, service.status, service.controller
+    bulletin, journal = controller.bulletin, controller.memory.journal
+    return {
+        "site": site.name,
+        "state": status.state,
+        "reasons": [reason.text for reason in status.reasons],
+        "shadow": site.shadow,
+        "currency": site.currency,
+        "timezone": site.timezone,
+        "now": formatting.utc(controller.clock.now()),
+        "cycle": bulletin and bulletin.cycle,
+        "issued_at": bulletin and formatting.utc(bulletin.issued_at),
+        "price_per_mwh": bulletin and bulletin.snapshot.case.grid.price_per_kwh[0] * KWH_PER_MWH,
+        "price_estimated": bulletin and bool(bulletin.snapshot.price_estimated[0]),
+        "import_kw": bulletin and round(bulletin.plan.dispatch.import_kw[0], 3) + 0.0,
+        "plan_saving": bulletin and round(bulletin.plan.saving, 2),
+        "estimated_saving": round(journal.saving, 2),
+        "estimated_saving_since": journal.since and formatting.utc(journal.since),
+    }
+
+
+def detail(service: Service) -> dict[str, Any]:
+    site, controller = service.site, service.controller
+    content = summary(service) | {"feeds": _feeds(service), "jobs": _jobs(controller), "charts": []}
+    if not (bulletin := controller.bulletin) or not controller.memory.journal.timeline.series:
+        return content
+    edges = controller.memory.journal.timeline.get("import_kw").edges
+    timeline = _timeline(controller, bulletin, edges)
+    charts = [
+        *site_charts(site.zone, site.currency, bulletin.snapshot.case, timeline),
+        _job_chart(controller, edges),
+    ]
+    start, now, end = local_stamps(
+        site.zone, np.array([edges[0], controller.clock.now(), edges[-1]])
+    )
+    return content | {
+        "explanation": explain(bulletin.snapshot.case, bulletin.plan, site.currency),
+        "signals": {name: bulletin.plan.signals[name].penalties[0] for name in bulletin.firm_until},
+        "times": [formatting.utc(instant) for instant in edges[:-1]],
+        "series": {name: plain(values) for name, values in timeline.columns(edges).items()},
+        "charts": [chart.as_json() for chart in charts if chart.traces],
+        "axis": {"range": [start, end], "now": now},
+    }
+
+
+def _timeline(controller: Controller, bulletin: Bulletin, edges: Floats) -> Timeline:
+    """The journal's, with what the feeds know of the past."""
+    site, memory, now = controller.site, controller.memory, controller.clock.now()
+    timeline = Timeline(
+        {quantity: dict(assets) for quantity, assets in memory.journal.timeline.series.items()}
+    )
+    for name in bulletin.snapshot.case.baselines_kw:
+        measured_kw = memory.trusted_kw(name, now).between(edges[0], now)
+        unshifted_kw = memory.unshifted_kw(name, measured_kw)
+        timeline.put("measured_kw", name, measured_kw)
+        timeline.put("baseline_kw", name, unshifted_kw.updated(timeline.get("baseline_kw", name)))
+    for name, (low_kw, high_kw) in bulletin.snapshot.bands_kw().items():
+        timeline.put("baseline_low_kw", name, Series(bulletin.snapshot.case.horizon.edges, low_kw))
+        timeline.put(
+            "baseline_high_kw", name, Series(bulletin.snapshot.case.horizon.edges, high_kw)
+        )
+    if feed := memory.feeds.get(getattr(site.grid and site.grid.price_per_kwh, "feed", "")):
+        past = feed.known(now).between(edges[0], now).scaled(KWH_PER_MWH)
+        timeline.put("price_per_mwh", "", past.updated(timeline.get("price_per_mwh")))
+    return timeline
+
+
+def _feeds(service: Service) -> list[dict[str, Any]]:
+    now = service.controller.clock.now()
+    return [
+        {
+            "name": name,
+            "kind": feed.spec.kind,
+            "age_s": None if feed.heard_at is None else math.floor(max(now - feed.heard_at, 0)),
+            "fault": "no data yet" if feed.heard_at is None else feed.fault(now),
+            "taken": service.inbox.taken[name],
+            "refused": service.inbox.refused[name],
+        }
+        for name, feed in service.controller.memory.feeds.items()
+    ]
+
+
+def _jobs(controller: Controller) -> list[dict[str, Any]]:
+    entries = [
+        e for e in controller.memory.jobs.entries.values() if e.state is not JobState.PENDING
+    ]
+    return [job_payload(entry).model_dump() for entry in entries[-MOST_JOBS_SHOWN:]]
+
+
+def _job_chart(controller: Controller, edges: Floats) -> Chart:
+    chart = Chart("Jobs", "", controller.site.zone)
+    entries = [
+        (entry, run)
+        for entry in controller.memory.jobs.entries.values()
+        if (run := entry.job.run) and run.end > edges[0] and run.start < edges[-1]
+    ][:MOST_JOBS_SHOWN]
+    chart.spans(
+        "window",
+        [(e.job.id, max(e.job.release, edges[0]), e.job.deadline) for e, _ in entries],
+        GREY + "30",
+    )
+    for state, colour in (
+        (JobState.ACCEPTED, PALETTE[0]),
+        (JobState.RUNNING, PALETTE[2]),
+        (JobState.DONE, GREY),
+    ):
+        rows = [
+            (e.job.id, s.start, s.end) for e, run in entries if e.state is state for s in run.stints
+        ]
+        chart.spans(state, rows, colour)
+    return chart

@@ -1,0 +1,1 @@
+"""A simulated site that answers the controller, for backtests, the demo and tests."""

@@ -1,0 +1,171 @@
+"""What a backtest found."""
+
+from collections.abc import Iterator, Set
+from typing import Any
+
+import numpy as np
+
+from flexhorizon.adapters.reports.charts import Chart
+from flexhorizon.adapters.reports.report import Report, Table, describe_period, money, saving
+from flexhorizon.adapters.reports.site_charts import site_charts
+from flexhorizon.controller import formatting
+from flexhorizon.controller.site import Site
+from flexhorizon.controller.site.feeds import Kind
+from flexhorizon.controller.status import Cause, shortfalls
+from flexhorizon.controller.timeline import plan_timeline
+from flexhorizon.models.arrays import Flags, Floats
+from flexhorizon.models.time.horizon import DAY_S
+from flexhorizon.models.time.series import Series
+from flexhorizon.simulation.backtest import Outcome
+
+
+class BacktestReport:
+    def __init__(self, site: Site, outcome: Outcome, recorded: Set[str]) -> None:
+        self._site, self._outcome, self._recorded = site, outcome, recorded
+        self._case, self._plan = outcome.case, outcome.executed
+        self.timeline = plan_timeline(self._case, self._plan)
+        for name, forecast_kw in outcome.forecast_kw.items():
+            self.timeline.put("forecast_kw", name, Series(self._case.horizon.edges, forecast_kw))
+
+    def totals(self) -> dict[str, Any]:
+        errors = {self._site.loads[name].meter: both for name, both in self._errors_kw().items()}
+        return {
+            "foresight_cost": round(self._outcome.foresight_cost, 6),
+            "forecast_mae_kw": {feed: ours for feed, (ours, _) in errors.items()},
+            "yesterday_mae_kw": {feed: naive for feed, (_, naive) in errors.items()},
+            "forecast_lead_h": self._outcome.lead_s / 3600,
+            "steps_at_limit": self._steps_at_limit(),
+            "cycles_by_cause": self._outcome.causes,
+            "reasons": self._outcome.last_reasons,
+        }
+
+    def summary(self) -> Report:
+        plan, currency, steps = self._plan, self._site.currency, self._case.horizon.steps
+        saved = plan.baseline_cost - plan.cost
+        possible = plan.baseline_cost - self._outcome.foresight_cost
+        figures = {
+            "baseline": money(plan.baseline_cost, currency),
+            "under control": money(plan.cost, currency),
+            "saving": saving(saved, plan.baseline_cost, currency),
+            "with foresight": money(self._outcome.foresight_cost, currency),
+        }
+        if possible > 0.005:
+            figures["share of foresight's saving"] = f"{saved / possible:.1%}"
+        errors = [(name, *map(formatting.power, both)) for name, both in self._errors_kw().items()]
+        lead = formatting.duration(self._outcome.lead_s)
+        limits = [(name, f"{count / steps:.1%}") for name, count in self._steps_at_limit().items()]
+        causes = [(cause.replace("_", " "), f"{n:,}") for cause, n in self._outcome.causes.items()]
+        tables = [
+            Table(
+                "Forecast error",
+                ("load", f"mean error {lead} ahead", "same time yesterday"),
+                errors,
+            ),
+            Table("Limits touched", ("limit", "of the time"), limits),
+            Table("What the status reported", ("status reason", "cycles"), causes),
+        ]
+        return Report(
+            f"Backtest of {self._site.name}",
+            describe_period(self._case.horizon),
+            figures,
+            tables,
+            self._notes(),
+        )
+
+    def charts(self) -> Iterator[Chart]:
+        plan, case = self._plan, self._case
+        chart = Chart("Cost", self._site.currency)
+        costs = np.array([plan.baseline_cost, plan.cost, self._outcome.foresight_cost])
+        chart.bars("cost", ["baseline", "under control", "with foresight"], costs)
+        yield chart
+        chart = Chart("Heat mix", "MWh")
+        for unit in case.units:
+            made_kwh = [
+                one.power_kw[unit.name] @ case.horizon.hours
+                for one in (plan.baseline, plan.dispatch)
+            ]
+            chart.bars(
+                unit.name, ["baseline", "under control"], np.array(made_kwh) / 1000, stacked=True
+            )
+        yield chart
+        yield from site_charts(
+            self._site.zone, self._site.currency, case, self.timeline, load="executed"
+        )
+        chart = Chart("Forecast error", "kW", self._site.zone)
+        for name, forecast_kw in self._outcome.forecast_kw.items():
+            chart.steps(name, Series(case.horizon.edges, forecast_kw - case.baselines_kw[name]))
+        yield chart
+
+    def _notes(self) -> list[str]:
+        notes = [reason.text for reason in shortfalls(self._case, self._plan)]
+        notes += [f"At the end: {text}" for text in self._outcome.last_reasons]
+        if cycles := self._outcome.causes.get(Cause.RESPONSE_MISMATCH):
+            notes.append(f"Customers did not respond as modelled in {cycles:,} cycles.")
+        feeds = self._site.feeds
+        if ahead := [
+            n
+            for n in feeds
+            if n in self._recorded and feeds[n].kind.looks_ahead and feeds[n].kind is not Kind.PRICE
+        ]:
+            names = ", ".join(ahead)
+            notes.append(f"The recorded {names} stands in for a forecast, and flatters it.")
+        if cycles := self._outcome.causes.get(Cause.SHORTFALL):
+            notes.append(
+                f"{cycles:,} cycles planned a shortfall. Simulated devices take their energy "
+                "regardless."
+            )
+        if self._plan.dispatch.breach > 1e-3:
+            notes.append(
+                "Where control broke a limit, the baseline and foresight were allowed to do the "
+                "same. None of the three costs includes what keeping it would have cost."
+            )
+        if (foresight := self._outcome.foresight).cut_short:
+            notes.append(f"The plan with foresight was cut short, at a gap of {foresight.gap:.2%}.")
+        if cycles := self._outcome.causes.get(Cause.FEED_MISSING):
+            when = "one cycle" if cycles == 1 else f"{cycles:,} cycles"
+            notes.append(f"A feed had no data yet in {when}. Data before --from serves as history.")
+        if self._case.stores:
+            notes.append("The baseline runs the stores with foresight, which the controller lacks.")
+        return notes
+
+    def _errors_kw(self) -> dict[str, tuple[float, float]]:
+        """The forecast's mean error, and that of the same time yesterday, on the same steps."""
+        errors, day = {}, DAY_S // self._case.horizon.step_s
+        for name, forecast_kw in self._outcome.forecast_kw.items():
+            actual_kw = self._case.baselines_kw[name]
+            misses = np.abs(np.array([forecast_kw[day:], actual_kw[:-day]]) - actual_kw[day:])
+            if (made := ~np.isnan(misses[0])).any():
+                ours, naive = misses[:, made].mean(axis=1).round(6).tolist()
+                errors[name] = ours, naive
+        return errors
+
+    def _steps_at_limit(self) -> dict[str, int]:
+        def at(values: Floats, limit: Floats | float) -> Flags:
+            return np.isclose(values, limit, rtol=1e-4, atol=1e-3)
+
+        case, done, get = self._case, self._plan.dispatch, self.timeline.get
+        found = {
+            f"{u.name} at full output": at(done.power_kw[u.name], u.available_kw)
+            & (u.available_kw > 0)
+            for u in case.units
+        }
+        found |= {
+            f"{pipe.name} at its limit": at(np.abs(done.power_kw[pipe.name]), pipe.limit_kw)
+            for pipe in case.pipes
+        }
+        found |= {
+            f"signal to {name} at an end": at(np.abs(s.penalties), 1)
+            for name, s in self._plan.signals.items()
+        }
+        for store in case.stores:
+            found[f"{store.name} full"] = at(done.level_kwh[store.name], store.capacity_kwh)
+            found[f"{store.name} empty"] = at(done.level_kwh[store.name], 0)
+        for name, charge_kwh in done.charge_kwh.items():
+            found[f"{name} as early as allowed"] = at(
+                charge_kwh, get("energy_max_kwh", name).values
+            )
+            found[f"{name} as late as allowed"] = at(charge_kwh, get("energy_min_kwh", name).values)
+        found["grid import limit"] = done.import_kw > case.grid.import_limit_kw - 1e-3
+        found["grid export limit"] = done.import_kw < -case.grid.export_limit_kw + 1e-3
+        found["grid limit exceeded"] = done.overload_kw > 1e-3
+        return {name: int(steps.sum()) for name, steps in found.items() if steps.any()}

@@ -1,0 +1,124 @@
+"""Play a world against a controller through a real broker, as fast as both can go."""
+
+import asyncio
+import json
+import socket
+from collections import Counter
+from collections.abc import AsyncGenerator, Callable, Mapping
+from typing import Any
+
+import aiomqtt
+import numpy as np
+
+from flexhorizon.adapters.clocks import VirtualClock
+from flexhorizon.adapters.mqtt.topics import Topics
+from flexhorizon.controller import formatting
+from flexhorizon.controller.cycle import Bulletin
+from flexhorizon.controller.site.feeds import Kind
+from flexhorizon.models.time.series import Series
+from flexhorizon.service.site_service import Service
+from flexhorizon.simulation.loads import World
+from flexhorizon.simulation.market import Market
+
+PATIENCE_S = 60.0
+
+
+class Replay:
+    """The world's side of the broker. It learns of the controller only from its topics.
+
+    The clock moves on when both sides have finished a step, so the outcome does not depend on the
+    speed of the machine. `announced` holds the price and forecast feeds, in the models' units.
+    """
+
+    def __init__(
+        self, world: World, announced: Mapping[str, Series], service: Service, clock: VirtualClock
+    ) -> None:
+        self._world, self._announced, self._service, self._clock = world, announced, service, clock
+        self._site, self._horizon = service.site, world.truth.horizon
+        self._sent: Counter[str] = Counter()
+        self._announced_until = self._horizon.start
+        self._read_until = 0
+        self.heard: dict[str, Any] = {}  # The latest payload on each of the site's topics.
+
+    async def steps(self, first: int) -> AsyncGenerator[int, None]:
+        """Yield each step once it is over. Those before `first` are sent as history."""
+        address, topic = self._service.link.address, Topics(self._site.name)
+        no_delay = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
+        await asyncio.wait_for(self._service.link.connected.wait(), PATIENCE_S)
+        async with aiomqtt.Client(address.host, address.port, socket_options=no_delay) as client:
+            await client.subscribe([(topic(kind, "+"), 0) for kind in ("signal", "setpoint")])
+            for t in range(first, self._horizon.steps):
+                self._clock.instant = float(self._horizon.edges[t])
+                await self._send_announcements(client)
+                await self._send_readings(client, until=t)
+                await _until(self._all_arrived)
+                if bulletin := await self._service.cycle():
+                    await asyncio.wait_for(self._listen(client, bulletin), PATIENCE_S)
+                penalties = {name: told["penalty"] for name, told in self._told("signal").items()}
+                self._world.step(t, penalties, self._told("setpoint"))
+                yield t
+
+    async def _send_announcements(self, client: aiomqtt.Client) -> None:
+        start, end = self._announced_until, Market().published_until(self._clock.now())
+        self._announced_until = end
+        for name, series in self._announced.items():
+            # A forecast must reach past the prices, to the end of the controller's horizon.
+            ahead_s = 0 if self._site.feeds[name].kind is Kind.PRICE else 2 * self._site.horizon_s
+            new = series.between(start, end + ahead_s) if end > start else Series()
+            values = new.values / self._site.feeds[name].factor
+            intervals = [
+                {
+                    "start": formatting.utc(new.edges[i]),
+                    "end": formatting.utc(new.edges[i + 1]),
+                    "value": values[i],
+                }
+                for i in np.flatnonzero(~np.isnan(values))
+            ]
+            await self._send(client, name, intervals)
+
+    async def _send_readings(self, client: aiomqtt.Client, until: int) -> None:
+        steps, self._read_until = range(self._read_until, until), until
+        for name, load in self._site.loads.items():
+            values = self._world.load_kw[name] / self._site.feeds[load.meter].factor
+            readings = [
+                {"time": formatting.utc(self._horizon.edges[t]), "value": values[t]} for t in steps
+            ]
+            await self._send(client, load.meter, readings)
+
+    async def _send(self, client: aiomqtt.Client, feed: str, items: list[dict[str, Any]]) -> None:
+        if items and (topic := self._site.feeds[feed].topic):
+            self._sent[feed] += 1
+            await client.publish(topic, json.dumps(items), qos=1)
+
+    def _all_arrived(self) -> bool:
+        inbox = self._service.inbox
+        return all(inbox.taken[feed] + inbox.refused[feed] >= n for feed, n in self._sent.items())
+
+    async def _listen(self, client: aiomqtt.Client, bulletin: Bulletin) -> None:
+        """Read messages until each signal and setpoint of this cycle has come."""
+        topic, plan = Topics(self._site.name), bulletin.plan
+        awaited = {topic("signal", name) for name in plan.signals if bulletin.snapshot.has_prices}
+        awaited |= {
+            topic("setpoint", n) for n in plan.dispatch.power_kw if n not in self._site.demands
+        }
+        while awaited:
+            message = await anext(client.messages)
+            payload = self.heard[message.topic.value] = json.loads(message.payload)
+            if payload["cycle"] == bulletin.cycle:
+                awaited.discard(message.topic.value)
+
+    def _told(self, kind: str) -> dict[str, dict[str, float]]:
+        """What each asset's latest schedule says for the present step."""
+        prefix, now = Topics(self._site.name)(kind, ""), formatting.utc(self._clock.now())
+        return {
+            topic.removeprefix(prefix): entry
+            for topic, payload in self.heard.items()
+            for entry in (payload["schedule"] if topic.startswith(prefix) else ())
+            if entry["start"] == now
+        }
+
+
+async def _until(condition: Callable[[], bool]) -> None:
+    async with asyncio.timeout(PATIENCE_S):
+        while not condition():  # noqa: ASYNC110 (the inbox is not to be slowed by events)
+            await asyncio.sleep(0.001)

@@ -1,0 +1,106 @@
+"""Tells a simulated controller what it could have known by now, and nothing more."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from flexhorizon.controller.cycle import Controller
+from flexhorizon.controller.feeds import Reading, history_start
+from flexhorizon.controller.site import Site
+from flexhorizon.controller.site.feeds import Kind
+from flexhorizon.errors import InputError
+from flexhorizon.models.time.horizon import DAY_S, HOUR_S
+from flexhorizon.models.time.series import Series
+from flexhorizon.simulation.market import Market
+
+
+def as_simulated(site: Site, recorded: Mapping[str, Series]) -> Site:
+    """The site without the feeds that a simulation has nothing to say on."""
+
+    def without(spec: Any, key: str) -> Any:
+        return spec.model_copy(update={key: None})
+
+    loads = {
+        block: {
+            n: s if s.baseline in recorded else without(s, "baseline")
+            for n, s in getattr(site, block).items()
+        }
+        for block in ("demands", "categories")
+    }
+    units = {name: without(spec, "meter") for name, spec in site.units.items()}
+    return site.model_copy(
+        update=loads
+        | {"shadow": False, "units": units, "grid": site.grid and without(site.grid, "meter")}
+    )
+
+
+class Informant:
+    """Prices come when they are published. Forecast and weather series stand in for forecasts, and
+    come as far ahead as the horizon. Everything else comes once it has happened."""
+
+    def __init__(
+        self, controller: Controller, recorded: Mapping[str, Series], market: Market
+    ) -> None:
+        self._site = controller.site
+        self._feeds = controller.memory.feeds
+        self._clock = controller.clock
+        self._recorded, self._market, start = dict(recorded), market, controller.clock.now()
+        self._told_until = dict.fromkeys(recorded, float(history_start(start, self._site.step_s)))
+        self._counts: dict[str, float] = defaultdict(float)
+        self.announce()
+        # From here on the simulation speaks for these meters.
+        for spec in self._site.loads.values():
+            self._counts[spec.meter] = float(np.nan_to_num(recorded[spec.meter].at(start)))
+            self._recorded.pop(spec.meter, None)
+        for store in self._site.stores.values():
+            self._recorded.pop(store.meter or "", None)
+
+    def announce(self) -> None:
+        now = self._clock.now()
+        for name, series in self._recorded.items():
+            kind, start, end = self._site.feeds[name].kind, self._told_until[name], now
+            if kind is Kind.PRICE:
+                end = self._market.published_until(now)
+            elif kind.looks_ahead:
+                end = now + self._site.horizon_s + self._longest_window_s
+            self._told_until[name] = end
+            if kind in (Kind.ENERGY, Kind.LEVEL):  # Each row is a reading at its start.
+                times = series.edges[:-1]
+                new = (times >= start) & (times <= end) & ~np.isnan(series.values)
+                self._feeds[name].add_readings(
+                    list(map(Reading, times[new], series.values[new])), now
+                )
+            elif (news := series.between(start, end)).span:
+                self._tell(name, news, now)
+
+    def read_meters(self, loads_kw: Mapping[str, float], levels_kwh: Mapping[str, float]) -> None:
+        """Report the step that has just ended."""
+        now, step_s = self._clock.now(), self._site.step_s
+        for name, load_kw in loads_kw.items():
+            feed = self._feeds[meter := self._site.loads[name].meter]
+            if feed.spec.kind is Kind.ENERGY:
+                self._counts[meter] += load_kw * step_s / HOUR_S / feed.spec.factor
+                feed.add_readings([Reading(now, self._counts[meter])], now)
+            else:
+                self._tell(
+                    meter,
+                    Series(np.array([now - step_s, now]), np.array([load_kw / feed.spec.factor])),
+                    now,
+                )
+        for name, level_kwh in levels_kwh.items():
+            if gauge := self._feeds.get(self._site.stores[name].meter or ""):
+                gauge.add_readings([Reading(now, level_kwh / gauge.spec.factor)], now)
+
+    @property
+    def _longest_window_s(self) -> float:
+        return min(
+            max((c.window_h for c in self._site.categories.values()), default=0) * HOUR_S, 7 * DAY_S
+        )
+
+    def _tell(self, name: str, series: Series, now: float) -> None:
+        try:
+            self._feeds[name].add_intervals(series, now)
+        except InputError as error:
+            raise InputError(f'feed "{name}": {error}') from None
