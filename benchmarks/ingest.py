@@ -102,9 +102,9 @@ async def product(
             clock.instant += EVERY_S
             minutes.release()
 
-    service.link.listen(list(inbox.sources), receive)
+    service.session.listen(list(inbox.sources), receive)
     running = asyncio.create_task(service.run())
-    await service.link.connected.wait()
+    await service.session.connected.wait()
     start_publisher(port, meters, readings, qos)
     began = time.process_time()
     for _ in range(readings):

@@ -29,15 +29,14 @@ class Result:
         return 1.0 if self.bound is None else 1 - self.bound / self.objective
 
 
-def schedule(problem: dict[str, Any], seconds: float) -> Result:
-    return run(
-        [sys.executable, "-m", "flexhorizon", "schedule", "--json", "--time-limit"],
-        problem,
-        seconds,
-    )
+def schedule(problem: dict[str, Any], seconds: float, checkout: Path | None = None) -> Result:
+    command = [sys.executable, "-m", "flexhorizon", "schedule", "--json", "--time-limit"]
+    return run(command, problem, seconds, checkout)
 
 
-def run(command: list[str], problem: dict[str, Any], seconds: float) -> Result:
+def run(
+    command: list[str], problem: dict[str, Any], seconds: float, checkout: Path | None = None
+) -> Result:
     """Run `command SECONDS FILE`, and check the schedule that it prints."""
     with tempfile.TemporaryDirectory() as folder:
         given, answer = Path(folder, "problem.json"), Path(folder, "schedule.json")
@@ -45,7 +44,7 @@ def run(command: list[str], problem: dict[str, Any], seconds: float) -> Result:
         began, megabytes = time.perf_counter(), 0.0
         with answer.open("w") as out:
             process = subprocess.Popen(
-                [*command, str(seconds), given], stdout=out, stderr=subprocess.DEVNULL
+                [*command, str(seconds), given], stdout=out, stderr=subprocess.DEVNULL, cwd=checkout
             )
             while process.poll() is None:
                 megabytes = max(megabytes, _resident_mb(process.pid))

@@ -17,8 +17,8 @@ from benchmarks.common import PRICES, shared
 from flexhorizon.adapters.clocks import VirtualClock
 from flexhorizon.adapters.files.csv_reader.series_file import read_series
 from flexhorizon.adapters.files.site_file import parse_site
+from flexhorizon.adapters.mqtt.commands.jobs import JobCommands
 from flexhorizon.adapters.mqtt.inbox import Inbox
-from flexhorizon.adapters.mqtt.job_commands import JobDesk
 from flexhorizon.adapters.workers.planners import InlinePlanner, warm_up
 from flexhorizon.controller.cycle import Controller
 from flexhorizon.controller.formatting import utc
@@ -58,8 +58,11 @@ class Garage:
         site, self.clock = parse_site(SITE.format(**settings)), VirtualClock(now)
         self.controller = Controller(site, self.clock, InlinePlanner())
         self.prices = read_series(shared(PRICES), None, site.zone)
-        self.desk, self.told = JobDesk(self.controller, self, lambda: None), dict[str, Any]()
-        self.inbox = Inbox(self.controller, lambda: None, self.desk.handlers)
+        self.commands, self.told = (
+            JobCommands(self.controller, self, lambda: None),
+            dict[str, Any](),
+        )
+        self.inbox = Inbox(self.controller, lambda: None, self.commands.handlers)
 
     def retain(self, topic: str, payload: bytes) -> None:
         if payload:
@@ -86,7 +89,7 @@ class Garage:
     async def cycle(self) -> None:
         if not await self.controller.cycle():
             raise RuntimeError(self.controller.status)
-        self.desk.publish()
+        self.commands.publish()
 
 
 def sessions_of(first: float, days: int) -> list[Session]:
@@ -193,7 +196,7 @@ async def crowd(count: int) -> None:
         for cycle in ("admitting", "replanning"):
             began = time.perf_counter()
             await garage.cycle()
-            plan = garage.controller.bulletin.plan
+            plan = garage.controller.issued.plan
             print(
                 f"{count} {kind}, {cycle}: {len(plan.dispatch.runs)} planned, "
                 f"{len(plan.refusals)} refused, gap {plan.gap:.2%}, "

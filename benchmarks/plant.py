@@ -6,7 +6,8 @@ from benchmarks.common import ejby_case, silence_libraries, timed
 from benchmarks.pypsa_peer import solve_with_pypsa
 from flexhorizon.models.milp import Limits
 from flexhorizon.models.planning.dispatch import dispatch
-from flexhorizon.models.plant.case import Case, Store
+from flexhorizon.models.plant.assets import Store
+from flexhorizon.models.plant.case import Case
 from flexhorizon.models.plant.valuation import valuation_of
 
 

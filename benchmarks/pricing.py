@@ -9,8 +9,9 @@ from scipy.optimize import minimize
 
 from benchmarks.common import ejby_case, timed
 from flexhorizon.models.arrays import Floats
-from flexhorizon.models.plant.case import HEAT
-from flexhorizon.models.plant.merit_order.cost_curves import Surroundings, merit_order
+from flexhorizon.models.plant.assets import HEAT
+from flexhorizon.models.plant.merit_order.cost_curves import merit_order
+from flexhorizon.models.plant.merit_order.supply import FixedFlows
 from flexhorizon.models.response.pricing import EndValue, default_grid_states, price
 
 STATES, CAPACITY_H, HOURS = 10, 1.2, 168
@@ -27,7 +28,7 @@ class PapersMethod:
         assert case.demands[0].response
         self.response = replace(case.demands[0].response, capacity_h=CAPACITY_H)
         self.baseline_kw = case.demands[0].baseline_kw
-        self.curve = merit_order(case, HEAT, 1.0, Surroundings({}))
+        self.curve = merit_order(case, HEAT, 1.0, FixedFlows({}))
         self.grid = np.linspace(0, 1, STATES)
 
     def hour(self, t: int, x: float, u: float) -> tuple[float, float]:

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from flexhorizon.models.plant.case import GRID, Case, Unit
+from flexhorizon.models.plant.assets import GRID, Unit
+from flexhorizon.models.plant.case import Case
 from flexhorizon.models.plant.valuation import valuation_of
 
 

@@ -20,9 +20,9 @@ from flexhorizon.adapters.workers.planners import InlinePlanner
 from flexhorizon.controller.cycle import Controller
 from flexhorizon.controller.foresight import Foresight
 from flexhorizon.service.site_service import Service
-from flexhorizon.simulation.feeds import Informant
+from flexhorizon.simulation.feeds import SimulatedFeeds
 from flexhorizon.simulation.generated_data import generated_series
-from flexhorizon.simulation.loads import World
+from flexhorizon.simulation.loads import SimulatedLoads
 from flexhorizon.simulation.market import Market
 from tests.support.sites import DAY, HOUR, MONDAY, TOWN, job, with_feed
 
@@ -42,24 +42,24 @@ async def soak(cycles: int, path: Path) -> None:
     site, clock = parse_site(SITE), VirtualClock(MONDAY)
     series = generated_series(MONDAY - 7 * DAY, MONDAY + cycles * HOUR, site.zone)
     del series["water"]
-    world = World(site, Foresight(site, series).case(MONDAY))
+    world = SimulatedLoads(site, Foresight(site, series).case(MONDAY))
     controller = Controller(site, clock, InlinePlanner())
     service = Service(
         controller, Address("127.0.0.1", 1), lambda *_: None, StateStore(site.name, path)
     )
-    informant, debts_kwh = Informant(controller, series, Market()), []
+    feeds, debts_kwh = SimulatedFeeds(controller, series, Market()), []
     print("cycles  memory MB  state MB  mean charge of the town and the pumps, kWh")
     for t in range(cycles):
-        informant.announce()
+        feeds.announce()
         if t % 24 == 0:
             order = json.dumps(job(f"day{t}", clock.now(), clock.now() + 20 * HOUR)).encode()
             service.inbox.receive("flexhorizon/town/jobs/submit", order, False)
-        bulletin = await service.cycle()
-        assert bulletin, controller.status
-        orders = {"pumps": {key: kw[0] for key, kw in bulletin.orders("pumps").items()}}
-        world.step(t, {"town": bulletin.plan.signals["town"].penalties[0]}, orders)
+        issued = await service.cycle()
+        assert issued, controller.status
+        orders = {"pumps": {key: kw[0] for key, kw in issued.orders("pumps").items()}}
+        world.step(t, {"town": issued.plan.signals["town"].penalties[0]}, orders)
         clock.instant += HOUR
-        informant.read_meters({name: world.metered_kw(name, t) for name in site.loads}, {})
+        feeds.read_meters({name: world.metered_kw(name, t) for name in site.loads}, {})
         debts_kwh.append(list(world.charge_kwh.values()))
         if (t + 1) % (cycles // 10) == 0:
             report(t + 1, path.parent, np.mean(debts_kwh, axis=0).round())

@@ -103,7 +103,7 @@ async def test_payloads_and_the_manuals_examples_match_their_schemas(cli):
     setpoint, hold = map(json.loads, blocks("docs/mqtt.md", "json"))
     payloads = (
         await bench.cycle()
-        | bench.board
+        | bench.publisher
         | {"setpoint": setpoint, "hold-submit": hold, "job-submit": wash}
     )
     assert len(payloads) == 11

@@ -1,8 +1,9 @@
-"""Which parts of a job go together, in a problem file and in a live submission alike."""
+"""The numbers of a job, and which of its parts go together, in files and in messages alike."""
 
 from collections.abc import Iterator
-from typing import TypeAlias
+from typing import Annotated, Any, TypeAlias
 
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 from pydantic_core import PydanticCustomError
 
 from flexhorizon.models.jobs.workload import Job
@@ -13,6 +14,36 @@ MOST_PHASES = 48  # Each takes a bit of an integer.
 LONGEST_ID = 128
 
 Place: TypeAlias = tuple[str | int, ...]
+
+
+LARGEST = 10**9
+
+
+class Entry(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+Number = Annotated[float, Field(strict=True, ge=-LARGEST, le=LARGEST)]
+Amount = Annotated[float, Field(strict=True, ge=0, le=LARGEST)]
+Positive = Annotated[float, Field(strict=True, gt=0, le=LARGEST)]
+Offset = Annotated[int, Field(strict=True, ge=-LARGEST, le=LARGEST), BeforeValidator(_whole)]
+Steps = Annotated[int, Field(strict=True, ge=0, le=LARGEST), BeforeValidator(_whole)]
+
+
+class RunsEntry(Entry):
+    """How often a job runs. A bare number is both bounds."""
+
+    min: int = Field(1, strict=True, ge=0, le=MOST_RUNS)
+    max: int = Field(strict=True, ge=1, le=MOST_RUNS)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_number(cls, value: Any) -> Any:
+        return {"min": value, "max": value} if isinstance(value, int) else value
 
 
 def fault_at(place: Place, cause: str) -> PydanticCustomError:

@@ -16,14 +16,14 @@ def configure_logging(*, timestamps: bool, as_json: bool = False) -> None:
     logging.captureWarnings(as_json)
     logging.raiseExceptions = False  # A full disk must not turn each line into a traceback.
     logging.getLogger("flexhorizon").setLevel(logging.INFO)
-    # The link reports in its own words, and a malformed request could quote a token.
+    # The session reports in its own words, and a malformed request could quote a token.
     for library in ("mqtt", "aiohttp.server"):
         logging.getLogger(library).setLevel(logging.CRITICAL)
     logging.getLogger("asyncio").addFilter(_is_worth_telling)
 
 
 def _is_worth_telling(record: logging.LogRecord) -> bool:
-    """aiomqtt can ask to write to a socket that has just closed. The link reports that loss."""
+    """aiomqtt can ask to write to a socket that has just closed. The session reports that loss."""
     error = record.exc_info and record.exc_info[1]
     closed = isinstance(error, OSError) and error.errno == errno.EBADF
     return not (closed and "add_writer" in record.getMessage())

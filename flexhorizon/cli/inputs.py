@@ -80,3 +80,9 @@ def spec_from_options(model: type[_Spec], options: dict[str, Any], prefix: str) 
     except ValidationError as error:
         found = (f"{prefix}{dotted(place)}: {cause}" for place, cause in faults(error, model))
         raise InputError("\n".join(found)) from None
+
+
+def state_file(site: Site, path: Path) -> Path:
+    if not site.state:
+        raise InputError(f"{path}: has no state key, so nothing is stored")
+    return site.state

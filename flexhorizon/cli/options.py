@@ -26,3 +26,8 @@ Ray = Annotated[
     typer.Option(metavar="ADDRESS", envvar="FLEXHORIZON_RAY", help="Solve on this Ray cluster."),
 ]
 Published = Annotated[str, typer.Option(help="When tomorrow's prices come out, in CET.")]
+TimeLimit = Annotated[
+    float | None,
+    typer.Option(min=1, metavar="SECONDS", help="By default 600 with unit commitment, else none."),
+]
+Zone = Annotated[str, typer.Option(metavar="ZONE", help="For times without an offset.")]

@@ -8,11 +8,11 @@ from importlib.resources import files
 
 from flexhorizon.controller.site import Site
 from flexhorizon.controller.site.feeds import Kind
-from flexhorizon.models.forecasting.regression import Circumstances
+from flexhorizon.models.forecasting.regression import Covariates
 from flexhorizon.models.time.series import Series
 
 
-def circumstances_of(site: Site, known: Mapping[str, Series]) -> Circumstances:
+def covariates_of(site: Site, known: Mapping[str, Series]) -> Covariates:
     """The first feed of each kind of weather is the site's weather."""
 
     def weather(kind: Kind) -> Series:
@@ -20,7 +20,7 @@ def circumstances_of(site: Site, known: Mapping[str, Series]) -> Circumstances:
         return known.get(next(names, ""), Series())
 
     region = site.holidays or _countries().get(site.timezone, "none")
-    return Circumstances(
+    return Covariates(
         site.zone, _Holidays(region), weather(Kind.TEMPERATURE), weather(Kind.IRRADIANCE)
     )
 

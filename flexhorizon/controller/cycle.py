@@ -14,7 +14,7 @@ from flexhorizon.controller.status import Cause, Reason, State, Status, plan_rea
 from flexhorizon.models.arrays import Floats
 from flexhorizon.models.planning.fallback import fallback_plan
 from flexhorizon.models.plant.case import Case
-from flexhorizon.models.plant.merit_order.stepwise import Orders
+from flexhorizon.models.plant.merit_order.operation import Orders
 from flexhorizon.models.plant.plan import Plan
 from flexhorizon.models.plant.verification import FaultyPlanError
 from flexhorizon.models.response.custom_model import ModelError
@@ -29,7 +29,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Bulletin:
+class IssuedPlan:
     """A plan that has been committed to, ready to be published."""
 
     cycle: int
@@ -63,7 +63,7 @@ class Controller:
         self.site, self.clock, self._planner = site, clock, planner
         self._started = self._now = math.floor(clock.now())
         self.memory = Memory(site, clock.now())
-        self.bulletin: Bulletin | None = None
+        self.issued: IssuedPlan | None = None
         self.review()
 
     def review(self) -> None:
@@ -71,7 +71,7 @@ class Controller:
         self.memory.rewind(self._now)
         self.status = Status.of(take_snapshot(self.memory, self._now).reasons, running=False)
 
-    async def cycle(self) -> Bulletin | None:
+    async def cycle(self) -> IssuedPlan | None:
         """Snapshot, plan and commit. Without a new plan, `status` says why. One call at a time."""
         watch = Stopwatch()
         with watch.stage("learn"):
@@ -84,7 +84,7 @@ class Controller:
             not snapshot.has_prices and self._started <= now < self._started + PRICE_PATIENCE_S
         )
         if patient or not snapshot.has_work:
-            self.status = Status.of(snapshot.reasons, running=self.bulletin is not None)
+            self.status = Status.of(snapshot.reasons, running=self.issued is not None)
             return None
         case, reasons = snapshot.case, snapshot.reasons
         limits = self.site.limits_for(case.workload)
@@ -104,8 +104,8 @@ class Controller:
         signalled = plan.signals if snapshot.has_prices else {}
         firm_until = {name: self.memory.responses[name].announced_until for name in signalled}
         seconds = {**watch.seconds, **plan.seconds}
-        self.bulletin = Bulletin(self.memory.cycle, snapshot, plan, firm_until, seconds)
-        return self.bulletin
+        self.issued = IssuedPlan(self.memory.cycle, snapshot, plan, firm_until, seconds)
+        return self.issued
 
     def give_up(self, why: str, reasons: list[Reason] | None = None) -> None:
         """Report a cycle that made no plan. The schedules last published stay in force."""

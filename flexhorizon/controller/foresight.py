@@ -15,7 +15,8 @@ from flexhorizon.errors import InputError
 from flexhorizon.models.arrays import Floats
 from flexhorizon.models.envelopes.envelope import Envelope, envelope
 from flexhorizon.models.metering.readings import counter_power
-from flexhorizon.models.plant.case import GRID, Case
+from flexhorizon.models.plant.assets import GRID
+from flexhorizon.models.plant.case import Case
 from flexhorizon.models.time.horizon import HOUR_S, Horizon, step_start
 from flexhorizon.models.time.series import Series
 

@@ -4,6 +4,8 @@ import difflib
 from collections.abc import Iterable
 from datetime import UTC, datetime
 
+KWH_PER_MWH = 1000
+
 
 def utc(instant: float) -> str:
     return datetime.fromtimestamp(int(instant), UTC).strftime("%Y-%m-%dT%H:%M:%SZ")

@@ -6,8 +6,10 @@ import numpy as np
 
 from flexhorizon.controller.ledgers.history import replanned
 from flexhorizon.controller.timeline import Timeline
-from flexhorizon.models.plant.case import GRID, Case
-from flexhorizon.models.plant.merit_order.cost_curves import Surroundings, merit_order
+from flexhorizon.models.plant.assets import GRID
+from flexhorizon.models.plant.case import Case
+from flexhorizon.models.plant.merit_order.cost_curves import merit_order
+from flexhorizon.models.plant.merit_order.supply import FixedFlows
 from flexhorizon.models.plant.objectives import for_least_cost
 from flexhorizon.models.plant.plan import Plan
 from flexhorizon.models.time.horizon import DAY_S, step_edges, step_start
@@ -78,7 +80,7 @@ class Journal:
             loads_kw = {name: plan.dispatch.power_kw[name] for name in case.baselines_kw}
             shift_kw = case.load_kw(node, loads_kw) - case.load_kw(node, case.baselines_kw)
             shift_kw = np.where(np.abs(shift_kw) < 1e-3, 1e-3, shift_kw)
-            curve = merit_order(in_money, node, dearest, Surroundings(case.baselines_kw))
+            curve = merit_order(in_money, node, dearest, FixedFlows(case.baselines_kw))
             extra = [
                 curve.extra_cost_per_h(t, 0.0, shift_kw[t : t + 1])[0] for t in range(hours.size)
             ]

@@ -1,21 +1,13 @@
-"""Refitting each demand's flexibility function, and the test signal that helps it."""
+"""Refitting each demand's flexibility function from what it has been sent and has drawn."""
 
-import zlib
 from dataclasses import dataclass
 
 import numpy as np
 
-from flexhorizon.controller.covariates import circumstances_of
+from flexhorizon.controller.covariates import covariates_of
 from flexhorizon.controller.feeds import history_start
-from flexhorizon.controller.ledgers.responses import (
-    IGNORING_BELOW,
-    WEAK_BELOW,
-    ResponseLedger,
-    announcing_until,
-)
+from flexhorizon.controller.ledgers.responses import departure
 from flexhorizon.controller.memory import Memory
-from flexhorizon.controller.site.assets.demands import DemandSpec
-from flexhorizon.controller.status import Cause, Reason
 from flexhorizon.models.response.flexibility_function import Response
 from flexhorizon.models.response.identification import (
     LEAST_DAYS,
@@ -27,12 +19,11 @@ from flexhorizon.models.response.identification import (
     identify,
 )
 from flexhorizon.models.response.kalman_filter import Belief
-from flexhorizon.models.time.horizon import DAY_S, HOUR_S, Horizon, step_edges, step_start
+from flexhorizon.models.time.horizon import DAY_S, step_edges, step_start
 from flexhorizon.models.time.series import Series
 
 REFIT_SECONDS = 30.0
 SAME_WITHIN = 0.1  # A fit this close to the site's C and k confirms them.
-WORTH_TELLING = 0.25
 
 
 @dataclass(frozen=True)
@@ -65,7 +56,7 @@ def due_refits(memory: Memory, now: float) -> list[Refit]:
             penalties, demand_kw = ledger.penalties.at(edges[:-1]), metered_kw.means(edges)
             demand_kw[(edges[:-1] < start) & (edges[1:] > ledger.penalties.edges[0])] = np.nan
             known = {feed: one.known(now) for feed, one in memory.feeds.items()}
-            log = Log(edges, penalties, demand_kw, circumstances_of(site, known))
+            log = Log(edges, penalties, demand_kw, covariates_of(site, known))
             due.append(
                 Refit(name, log, ledger.model(spec.response.model), spec.learning == "probe")
             )
@@ -89,7 +80,7 @@ def adopt(memory: Memory, refit: Refit, found: Estimate) -> None:
     """Plan with a new model, and restate the past by it."""
     spec, ledger = memory.site.demands[refit.demand].response, memory.responses[refit.demand]
     assert spec
-    confirmed = found.scope is Scope.SIZE and _departure(found.response, spec.model) < SAME_WITHIN
+    confirmed = found.scope is Scope.SIZE and departure(found.response, spec.model) < SAME_WITHIN
     if confirmed and found.response.alpha == spec.model.alpha:
         ledger.learned = None
         return
@@ -97,43 +88,3 @@ def adopt(memory: Memory, refit: Refit, found: Estimate) -> None:
     ledger.shift_kw = ledger.shift_kw.updated(Series(refit.log.edges, found.track.shift_kw))
     ledger.settled_until = float(refit.log.edges[-1])
     ledger.belief = ledger.settled = Belief(*found.track.belief(-1)[:2])
-
-
-def probed_penalties(
-    ledger: ResponseLedger, spec: DemandSpec, horizon: Horizon
-) -> tuple[float, ...]:
-    """The firm penalties, followed by any that become firm now with a test signal added."""
-    firm = ledger.firm_penalties(horizon)
-    if spec.learning != "probe":
-        return firm
-    starts = horizon.step_starts[len(firm) :]
-    starts = starts[starts < announcing_until(horizon, spec.notice_h * HOUR_S)]
-    planned = ledger.penalties.at(starts)
-    # Pseudo-random, and the same in a replay.
-    noise = [zlib.crc32(str(int(start)).encode() * 3) / 2**31 - 1 for start in starts]
-    probed = np.clip(planned + spec.probe * np.array(noise), -1, 1)
-    return (*firm, *probed[~np.isnan(probed)].tolist())
-
-
-def learning_reasons(memory: Memory) -> list[Reason]:
-    reasons = []
-    for name, ledger in memory.responses.items():
-        if not (spec := memory.site.demands[name].response):
-            continue
-        strength, model = ledger.belief.strength, ledger.model(spec.model)
-        if not WEAK_BELOW - 0.2 < strength < 1.8:
-            how = "ignore the signal" if strength < IGNORING_BELOW else "do not respond as modelled"
-            text = f"{name}: customers {how}; their response is {strength:.0%} of the model's"
-            reasons.append(Reason(Cause.RESPONSE_MISMATCH, text))
-        if _departure(model, spec.model) > WORTH_TELLING:
-            text = (
-                f"{name}: planning with a learned response, C = {model.capacity_h:.2f} h and "
-                f"k = {model.k:.2f}; the site file has {spec.capacity_h:g} h and {spec.k:g}"
-            )
-            reasons.append(Reason(Cause.RESPONSE_LEARNED, text))
-    return reasons
-
-
-def _departure(learned: Response, configured: Response) -> float:
-    ratios = learned.capacity_h / configured.capacity_h, learned.k / configured.k
-    return float(np.abs(np.log(ratios)).max())

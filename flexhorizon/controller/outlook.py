@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from flexhorizon.controller.covariates import circumstances_of
+from flexhorizon.controller.covariates import covariates_of
 from flexhorizon.controller.memory import Memory
 from flexhorizon.models.arrays import Floats
 from flexhorizon.models.forecasting.regression import Forecast, forecast_load, forecast_solar
 from flexhorizon.models.forecasting.seasonal import complete
-from flexhorizon.models.plant.case import GRID
+from flexhorizon.models.plant.assets import GRID
 from flexhorizon.models.time.series import Series
 
 
@@ -19,7 +19,7 @@ class LiveOutlook:
         self.known = {name: feed.known(now) for name, feed in memory.feeds.items()}
         self.known_baselines = {name: self._unshifted(memory, name, now) for name in site.loads}
         self.forecasts: dict[str, Forecast] = {}  # Of each load that was asked for.
-        self._circumstances = circumstances_of(site, self.known)
+        self._covariates = covariates_of(site, self.known)
         self.feed_uses = list(site.feed_uses())
         self._solar = {use.feed for place, use in self.feed_uses if place[-1] == "available"}
 
@@ -28,14 +28,12 @@ class LiveOutlook:
         if default is not None:
             return np.nan_to_num(known.means(edges), nan=default)
         if name in self._solar and known.span:
-            return np.nan_to_num(forecast_solar(known, edges, self._circumstances))
+            return np.nan_to_num(forecast_solar(known, edges, self._covariates))
         return np.nan_to_num(complete(known, edges, self._site.zone))
 
     def baseline_kw(self, load: str, edges: Floats) -> Floats:
         site, known = self._site, self.known_baselines[load]
-        forecast = self.forecasts[load] = forecast_load(
-            known, edges, site.step_s, self._circumstances
-        )
+        forecast = self.forecasts[load] = forecast_load(known, edges, site.step_s, self._covariates)
         expected_kw = np.nan_to_num(forecast.expected.means(edges))
         may_export = load in site.demands and site.demands[load].node == GRID
         return expected_kw if may_export else np.maximum(expected_kw, 0.0)

@@ -5,23 +5,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flexhorizon.controller import formatting
 from flexhorizon.controller.cases import build_case, with_objective
 from flexhorizon.controller.jobs.planning import FURTHEST_JOB_S
-from flexhorizon.controller.learning import learning_reasons, probed_penalties
-from flexhorizon.controller.ledgers.history import per_step
 from flexhorizon.controller.memory import Memory
 from flexhorizon.controller.outlook import LiveOutlook
 from flexhorizon.controller.site import Site
 from flexhorizon.controller.site.fields import FromFeed
 from flexhorizon.controller.site.site import MOST_STEPS
-from flexhorizon.controller.status import Cause, Reason, strays
+from flexhorizon.controller.status import Cause, Reason
 from flexhorizon.models.arrays import Flags, Floats
 from flexhorizon.models.forecasting.regression import Forecast
 from flexhorizon.models.jobs.workload import Workload
-from flexhorizon.models.plant.assets import Unit
-from flexhorizon.models.plant.case import GRID, Case, Category, Demand, Store
-from flexhorizon.models.plant.merit_order.stepwise import Orders
+from flexhorizon.models.plant.assets import GRID
+from flexhorizon.models.plant.case import Case
+from flexhorizon.models.plant.merit_order.operation import Orders
 from flexhorizon.models.time.horizon import DAY_S, Horizon, step_start
 from flexhorizon.models.time.series import Series
 
@@ -51,56 +48,16 @@ def take_snapshot(memory: Memory, now: float) -> Snapshot:
     workload = memory.jobs.to_plan(now)
     horizon = _horizon(site, workload, now)
     idle = _waiting_assets(site, outlook)
-    rest = build_case(site, horizon, outlook, rolling=True)
-
-    def unit(rest: Unit) -> Unit:
-        ledger = memory.units[rest.name]
-        issued_kw = ledger.issued_kw.at(horizon.edges[:-1])
-        previous = None if np.isnan(issued_kw[0]) else np.nan_to_num(issued_kw) > 1e-3
-        return replace(rest, state=ledger.state, hold=ledger.hold, previous_running=previous)
-
-    def store(rest: Store) -> Store:
-        ledger = memory.stores[rest.name]
-        previous_kw = per_step(ledger.issued_kw, horizon.edges)
-        return replace(rest, level_kwh=ledger.level_kwh, previous_kw=previous_kw)
-
-    def demand(rest: Demand) -> Demand:
-        if not (rest.response and (ledger := memory.responses.get(rest.name))):
-            return rest
-        firm, tariff = probed_penalties(ledger, site.demands[rest.name], horizon), rest.tariff
-        if tariff:
-            bill = memory.bills[rest.name]
-            steps = len(ledger.firm_penalties(horizon))
-            firm_prices = bill.firm_prices(horizon, steps, tariff.flat_per_kwh)
-            tariff = replace(tariff, firm_per_kwh=firm_prices, refund=bill.refund_within(horizon))
-        response, state = ledger.planning_model(rest.response), ledger.belief.state
-        return replace(rest, response=response, state=state, firm_penalties=firm, tariff=tariff)
-
-    def category(rest: Category) -> Category:
-        ledger = memory.categories[rest.name]
-        previous_kw = per_step(ledger.asked_kw, horizon.edges)
-        return replace(rest, charge_kwh=ledger.charge_kwh, previous_shift_kw=previous_kw)
-
-    case = replace(
-        rest,
-        units=tuple(unit(one) for one in rest.units if one.name not in idle),
-        stores=tuple(store(one) for one in rest.stores if one.name not in idle),
-        demands=tuple(demand(one) for one in rest.demands if one.name not in idle),
-        categories=tuple(category(one) for one in rest.categories if one.name not in idle),
-        workload=workload,
-        pipes=rest.pipes if not idle & site.units.keys() else (),
-        peaks=tuple(replace(one, reached_kw=memory.peaks[one.of].reached_kw) for one in rest.peaks),
-    )
+    case = build_case(site, horizon, outlook, rolling=True)
+    case = replace(case.keeping(lambda asset: asset.name not in idle), workload=workload)
+    for kind in memory.ledgers.values():
+        case = kind.applied_to(case)
+    own_reasons = (reason for kind in memory.ledgers.values() for reason in kind.reasons(case))
     price = site.grid.price_per_kwh if site.grid else 0.0
     published = outlook.known[price.feed] if isinstance(price, FromFeed) else None
     return Snapshot(
         with_objective(site, case),
-        [
-            *_feed_reasons(memory, outlook, now),
-            *strays(site, case),
-            *_unit_reasons(memory),
-            *learning_reasons(memory),
-        ],
+        [*_feed_reasons(memory, outlook, now), *own_reasons],
         outlook.forecasts,
         price_estimated=np.isnan(published.means(horizon.edges) if published else horizon.hours),
         has_prices=not published or published.span is not None,
@@ -140,7 +97,7 @@ def _waiting_assets(site: Site, outlook: LiveOutlook) -> set[str]:
         if place[-1] == "max_load" and not outlook.known[use.feed].span:
             blind.add(str(place[1]))
     if any(site.loads[name].node != GRID for name in blind):
-        blind |= {name for _, name, spec in site.assets() if spec.node != GRID}
+        blind |= {name for _, name, spec in site.assets() if GRID not in spec.nodes}
     return blind
 
 
@@ -164,24 +121,4 @@ def _feed_reasons(memory: Memory, outlook: LiveOutlook, now: float) -> list[Reas
                 f"{name}: less than a day of history from feed {spec.meter}; forecasting from that"
             )
             reasons.append(Reason(Cause.SHORT_HISTORY, text))
-    return reasons
-
-
-def _unit_reasons(memory: Memory) -> list[Reason]:
-    reasons = []
-    for name, ledger in memory.units.items():
-        if hold := ledger.hold:
-            how = (
-                f"at {formatting.power(hold.output_kw)}"
-                if hold.output_kw
-                else "on"
-                if hold.running
-                else "off"
-            )
-            reasons.append(
-                Reason(Cause.HOLD, f"{name}: held {how} until {formatting.utc(hold.until)}")
-            )
-        if ledger.disobeys and ledger.state:
-            found = "running" if ledger.state.running else "stopped"
-            reasons.append(Reason(Cause.NOT_FOLLOWING, f"{name}: is {found}, against its setpoint"))
     return reasons

@@ -4,15 +4,10 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from flexhorizon.controller import formatting
-from flexhorizon.controller.site import Site
-from flexhorizon.models.envelopes.envelope import energy_limits
 from flexhorizon.models.plant.case import Case
 from flexhorizon.models.plant.plan import Plan
 
-_NOTICEABLE = 0.01  # kW or kWh
-# Of an envelope's width. No fleet follows its setpoint exactly, and an envelope that rests on a
-# forecast moves with each revision of it.
-_METERING_SLACK, _FORECAST_SLACK = 0.02, 0.25
+NOTICEABLE = 0.01  # kW or kWh
 
 
 class State(StrEnum):
@@ -100,18 +95,19 @@ def shortfalls(case: Case, planned: Plan) -> list[Reason]:
     horizon, plan, reasons = case.horizon, planned.dispatch, []
     fate = "cannot be served" if planned.shortfall_proved else "is left unserved"
     for name, unserved_kw in plan.unserved_kw.items():
-        if (total_kwh := float(unserved_kw @ horizon.hours)) > _NOTICEABLE:
+        if (total_kwh := float(unserved_kw @ horizon.hours)) > NOTICEABLE:
             first = formatting.utc(horizon.step_starts[(unserved_kw > 1e-6).argmax()])
             text = f"{name}: shortfall of {formatting.energy(total_kwh)} from {first} {fate}"
-            reasons.append(Reason(Cause.SHORTFALL, text + _doubt(case, name, total_kwh)))
+            reasons.append(Reason(Cause.SHORTFALL, text + _hint(case, name, total_kwh)))
     for node, surplus_kw in plan.surplus_kw.items():
-        if (total_kwh := float(surplus_kw @ horizon.hours)) > _NOTICEABLE:
+        if (total_kwh := float(surplus_kw @ horizon.hours)) > NOTICEABLE:
             first = formatting.utc(horizon.step_starts[(surplus_kw > 1e-6).argmax()])
             text = f"node {node}: nothing can take {formatting.energy(total_kwh)} made from {first}"
             reasons.append(Reason(Cause.SURPLUS, text))
-    if (worst_kw := float(plan.overload_kw.max())) > _NOTICEABLE:
+    if (worst_kw := float(plan.overload_kw.max())) > NOTICEABLE:
         when = formatting.utc(horizon.step_starts[plan.overload_kw.argmax()])
-        text = f"grid: load that cannot be shed exceeds the limit by {formatting.power(worst_kw)} at {when}"
+        excess = formatting.power(worst_kw)
+        text = f"grid: load that cannot be shed exceeds the limit by {excess} at {when}"
         reasons.append(Reason(Cause.OVERLOAD, text))
     for job in case.workload.jobs:
         if (run := plan.runs.get(job.id)) and run.short_s and not job.best_effort:
@@ -120,32 +116,14 @@ def shortfalls(case: Case, planned: Plan) -> list[Reason]:
     return reasons
 
 
-def _doubt(case: Case, load: str, unserved_kwh: float) -> str:
+def _hint(case: Case, load: str, unserved_kwh: float) -> str:
     """Where a shortfall looks more like a slip in the site file than a lack of capacity."""
     hours = case.horizon.hours
     due_kwh = float(case.baselines_kw[load] @ hours)
     for category in (one for one in case.categories if one.name == load):
         if due_kwh > float(category.max_load_kw @ hours):
-            return f" (its load averages {formatting.power(due_kwh / hours.sum())}, above its max_load)"
+            mean = formatting.power(due_kwh / hours.sum())
+            return f" (its load averages {mean}, above its max_load)"
     if unserved_kwh > due_kwh / 2:
         return " (that is most of its load; are its feed's unit and scale right?)"
     return ""
-
-
-def strays(site: Site, case: Case) -> list[Reason]:
-    """Measured states that lie outside their band."""
-    reasons = []
-    for store in case.stores:
-        if (excess_kwh := store.level_kwh - store.capacity_kwh) > _NOTICEABLE:
-            text = f"{store.name}: level is {formatting.energy(excess_kwh)} above its capacity"
-            reasons.append(Reason(Cause.OUTSIDE_BAND, text))
-    for category in case.categories:
-        now = case.horizon.edges[:1]
-        (lowest,), (highest,) = energy_limits(category.scheduled_kw, category.window_h, now)
-        stray_kwh = max(lowest - category.charge_kwh, category.charge_kwh - highest)
-        slack = _METERING_SLACK if site.categories[category.name].baseline else _FORECAST_SLACK
-        if stray_kwh > max(_NOTICEABLE, slack * (highest - lowest)):
-            side = "below" if category.charge_kwh < lowest else "above"
-            text = f"{category.name}: charge is {formatting.energy(stray_kwh)} {side} its envelope"
-            reasons.append(Reason(Cause.OUTSIDE_BAND, text))
-    return reasons

@@ -4,13 +4,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from flexhorizon.controller.formatting import KWH_PER_MWH
 from flexhorizon.models.arrays import Flags, Floats
 from flexhorizon.models.envelopes.envelope import energy_limits
 from flexhorizon.models.plant.case import Case
 from flexhorizon.models.plant.plan import Plan
 from flexhorizon.models.time.series import Series
-
-KWH_PER_MWH = 1000
 
 
 @dataclass

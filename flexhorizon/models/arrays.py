@@ -1,5 +1,6 @@
-"""Array types, and the compiler settings that all kernels share."""
+"""Array types and helpers, and the compiler settings that all kernels share."""
 
+import base64
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias, TypeVar, cast
 
@@ -26,6 +27,15 @@ def ratio(sums: Floats, weights: Floats) -> Floats:
 def firsts(counts: Sequence[int] | Indices) -> Indices:
     """Where each of these groups begins if they lie in a row, and where the last one ends."""
     return np.append(0, np.cumsum(counts)).astype(int)
+
+
+def to_base64(values: NDArray[Any], dtype: str = "<f8") -> str:
+    """An array as text, exactly. Its shape is not kept."""
+    return base64.b64encode(values.astype(dtype).tobytes()).decode()
+
+
+def from_base64(text: str, dtype: str = "<f8") -> NDArray[Any]:
+    return np.frombuffer(base64.b64decode(text), dtype).copy()
 
 
 def compiled(function: _Function) -> _Function:

@@ -9,12 +9,12 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from flexhorizon import __version__
-from flexhorizon.controller.cycle import Bulletin
+from flexhorizon.controller.cycle import IssuedPlan
 from flexhorizon.controller.feeds import MeterSum
+from flexhorizon.controller.formatting import KWH_PER_MWH
 from flexhorizon.controller.jobs import JobState
 from flexhorizon.controller.memory import Memory
 from flexhorizon.controller.status import Cause, State
-from flexhorizon.controller.timeline import KWH_PER_MWH
 from flexhorizon.models.envelopes.envelope import energy_limits
 from flexhorizon.service.site_service import Service
 
@@ -109,15 +109,15 @@ class Metrics(Collector):
 
 def _site_samples(service: Service) -> Iterator[Sample]:
     controller, inbox = service.controller, service.inbox
-    now, status = controller.clock.now(), service.status
+    now, status = controller.clock.now(), service.reporter.status
     yield "info", (__version__, service.site.currency), 1
     yield "degraded", (), status.state is State.DEGRADED
     for state in (State.STARTING, State.OK, State.DEGRADED):
         yield "state", (state,), status.state is state
     for cause in Cause:
         yield "reasons", (cause,), status.causes.count(cause)
-    yield "broker_connected", (), service.link.connected.is_set()
-    yield "broker_connections_total", (), service.link.connections
+    yield "broker_connected", (), service.session.connected.is_set()
+    yield "broker_connections_total", (), service.session.connections
     for source in dict.fromkeys(source for sources in inbox.sources.values() for source in sources):
         yield "messages_total", (source, "taken"), inbox.taken[source]
         yield "messages_total", (source, "refused"), inbox.refused[source]
@@ -131,10 +131,10 @@ def _site_samples(service: Service) -> Iterator[Sample]:
     jobs = Tally(entry.state for entry in controller.memory.jobs.entries.values())
     for job_state in JobState:
         yield "jobs", (job_state,), jobs[job_state]
-    if bulletin := controller.bulletin:
-        yield "plan_age_seconds", (), now - bulletin.issued_at
-        yield from _plan_samples(bulletin)
-        yield from _asset_samples(bulletin)
+    if issued := controller.issued:
+        yield "plan_age_seconds", (), now - issued.issued_at
+        yield from _plan_samples(issued)
+        yield from _asset_samples(issued)
 
 
 def _connection_samples(service: Service, now: float) -> Iterator[Sample]:
@@ -144,9 +144,9 @@ def _connection_samples(service: Service, now: float) -> Iterator[Sample]:
             yield "feed_meters", (name, "reporting"), census.reporting
             yield "feed_meters", (name, "silent"), len(census.silent)
             yield "feed_too_late_total", (name,), feed.too_late
-    if service.broker_drops is not None:
-        yield "broker_dropped_total", (), service.broker_drops
-    for name, poller in service.pollers.items():
+    if service.sources.broker_drops is not None:
+        yield "broker_dropped_total", (), service.sources.broker_drops
+    for name, poller in service.sources.pollers.items():
         for outcome, count in poller.outcomes.items():
             yield "polls_total", (name, outcome), count
     for name, delivery in service.devices.deliveries.items():
@@ -165,8 +165,8 @@ def _ledger_samples(memory: Memory) -> Iterator[Sample]:
         yield "bill_excess", (name,), bill.paid - bill.flat
 
 
-def _plan_samples(bulletin: Bulletin) -> Iterator[Sample]:
-    plan, case = bulletin.plan, bulletin.snapshot.case
+def _plan_samples(issued: IssuedPlan) -> Iterator[Sample]:
+    plan, case = issued.plan, issued.snapshot.case
     for status in ("optimal", "feasible"):
         yield "solver_status", (status,), plan.status == status
     yield "solver_gap_ratio", (), plan.gap
@@ -180,8 +180,8 @@ def _plan_samples(bulletin: Bulletin) -> Iterator[Sample]:
         yield "plan_unserved_kwh", (name,), float(unserved_kw @ case.horizon.hours)
 
 
-def _asset_samples(bulletin: Bulletin) -> Iterator[Sample]:
-    plan, case = bulletin.plan, bulletin.snapshot.case
+def _asset_samples(issued: IssuedPlan) -> Iterator[Sample]:
+    plan, case = issued.plan, issued.snapshot.case
     for name, power_kw in plan.dispatch.power_kw.items():
         yield "power_kw", (name,), power_kw[0]
     for name, signal in plan.signals.items():

@@ -9,12 +9,12 @@ from typing import Any
 
 from flexhorizon.adapters.devices import Devices
 from flexhorizon.adapters.state.codec import decode, encode
+from flexhorizon.adapters.state.records import record_of
 from flexhorizon.adapters.state.store import StateStore, StoreError
-from flexhorizon.controller.cycle import Controller
+from flexhorizon.controller.cycle import Controller, IssuedPlan
 from flexhorizon.controller.jobs import Entry, JobState, Recurrence
 from flexhorizon.controller.journal import Journal
-
-_LEDGERS = ("responses", "bills", "categories", "stores", "units", "peaks")
+from flexhorizon.controller.timeline import plan_timeline
 
 
 class Persistence:
@@ -54,8 +54,7 @@ class Persistence:
         for name, feed in memory.feeds.items():
             if saved := stored.get(f"feeds/{name}"):
                 feed.restore(saved)
-        for kind in _LEDGERS:
-            ledgers = getattr(memory, kind)
+        for kind, ledgers in memory.ledgers.items():
             for name, fresh in ledgers.items():
                 if saved := parts.get(f"{kind}/{name}"):
                     ledgers[name] = decode(type(fresh), saved)
@@ -77,6 +76,15 @@ class Persistence:
             for job_id in self._promised_jobs() - self._stored_jobs:
                 self._withdraw(job_id)
         return saved
+
+    async def save_cycle(self, issued: IssuedPlan, published: dict[str, Any]) -> None:
+        """Enter a plan in the journal, and store the history with the cycle's record."""
+        memory, case, plan = self._memory, issued.snapshot.case, issued.plan
+        timeline = plan_timeline(case, plan, issued.snapshot.price_estimated)
+        shifts_kw = {name: memory.shift_kw(name) for name in memory.site.loads}
+        memory.journal.note(case, plan, timeline, shifts_kw)
+        record = record_of(memory.site, issued, self._controller.status, published)
+        await self.save_history((issued.cycle, issued.issued_at, record))
 
     async def save_history(self, cycle: tuple[int, float, Any] | None = None) -> None:
         if self.store:
@@ -109,8 +117,8 @@ class Persistence:
         """Jobs are left as frozen objects, so that unchanged ones cost nothing."""
         memory, book = self._memory, self._memory.jobs
         parts: dict[str, Any] = {"solved_until": memory.solved_until}
-        for kind in _LEDGERS:
-            parts |= {f"{kind}/{name}": encode(one) for name, one in getattr(memory, kind).items()}
+        for kind, ledgers in memory.ledgers.items():
+            parts |= {f"{kind}/{name}": encode(one) for name, one in ledgers.items()}
         parts |= {f"jobs/{name}": entry for name, entry in book.entries.items()}
         parts |= {f"recurring/{name}": one for name, one in book.recurring.items()}
         parts["order"] = {"jobs": list(book.entries), "recurring": list(book.recurring)}

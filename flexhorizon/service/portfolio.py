@@ -7,10 +7,10 @@ from pydantic import Field
 
 from flexhorizon.adapters.reports.plan_document import EnvelopeDocument, numbers, times
 from flexhorizon.controller import formatting
-from flexhorizon.controller.cycle import Bulletin
+from flexhorizon.controller.cycle import IssuedPlan
 from flexhorizon.controller.site import Site
 from flexhorizon.models.envelopes.envelope import envelope
-from flexhorizon.models.plant.case import GRID
+from flexhorizon.models.plant.assets import GRID
 from flexhorizon.models.time.horizon import Horizon, step_start
 from flexhorizon.models.time.series import Series
 
@@ -32,12 +32,12 @@ class PortfolioPayload(EnvelopeDocument):
 
 
 def portfolio_payload(
-    sites: Iterable[tuple[Site, Bulletin | None]], now: float
+    sites: Iterable[tuple[Site, IssuedPlan | None]], now: float
 ) -> PortfolioPayload | None:
     planned, missing = [], []
-    for site, bulletin in sites:
-        if bulletin and not site.shadow and bulletin.snapshot.case.horizon.end > now + site.step_s:
-            planned.append((site, bulletin))
+    for site, issued in sites:
+        if issued and not site.shadow and issued.snapshot.case.horizon.end > now + site.step_s:
+            planned.append((site, issued))
         else:
             missing.append(site.name)
     if not planned:
@@ -51,8 +51,8 @@ def portfolio_payload(
     }
     costs: dict[str, list[float]] = {}
     charge_kwh = 0.0
-    for site, bulletin in planned:
-        case, plan = bulletin.snapshot.case, bulletin.plan
+    for site, issued in planned:
+        case, plan = issued.snapshot.case, issued.plan
         own = np.append(case.horizon.step_starts, case.horizon.end)
         for key, dispatch in (("import_kw", plan.dispatch), ("baseline_import_kw", plan.baseline)):
             sums[key] += np.nan_to_num(Series(own, dispatch.import_kw).means(horizon.edges))

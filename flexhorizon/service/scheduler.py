@@ -21,7 +21,7 @@ FIRST_SETTLE_S = 1.0
 CLOCK_JUMP_S = 5.0
 
 
-class Pacer:
+class CycleScheduler:
     def __init__(self, clock: Clock) -> None:
         # By default APScheduler drops a tick that is a second late.
         late_is_fine = {"misfire_grace_time": None, "coalesce": True, "max_instances": 3}
@@ -49,11 +49,11 @@ class Pacer:
             due.set()
 
         def stop_waiting_for_prices() -> None:
-            if not service.controller.bulletin:
+            if not service.controller.issued:
                 due.set()
 
         with suppress(TimeoutError):
-            await asyncio.wait_for(service.link.connected.wait(), PRICE_PATIENCE_S)
+            await asyncio.wait_for(service.session.connected.wait(), PRICE_PATIENCE_S)
         await asyncio.sleep(FIRST_SETTLE_S)  # For the retained messages.
         service.news.clear()
         due.set()
@@ -92,12 +92,12 @@ class Pacer:
                 for job in self._scheduler.get_jobs():
                     job.reschedule(job.trigger)
                 for service, due in self._due.items():
-                    service.condition.note_clock_jump(offset_s - before_s)
+                    service.reporter.note_clock_jump(offset_s - before_s)
                     due.set()
 
 
 async def _follow_news(service: Service, due: asyncio.Event) -> None:
     while await service.news.wait():
-        await asyncio.sleep(SETTLE_S if service.controller.bulletin else FIRST_SETTLE_S)
+        await asyncio.sleep(SETTLE_S if service.controller.issued else FIRST_SETTLE_S)
         service.news.clear()
         due.set()

@@ -7,7 +7,7 @@ from contextlib import AsyncExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
-from flexhorizon.adapters.files.site_folder import Found
+from flexhorizon.adapters.files.site_folder import LoadedSites
 from flexhorizon.adapters.mqtt.address import Address
 from flexhorizon.adapters.mqtt.embedded_broker import embedded_broker
 from flexhorizon.adapters.mqtt.payloads import encode
@@ -20,7 +20,7 @@ from flexhorizon.controller.site.service import BrokerSpec
 from flexhorizon.errors import InputError
 from flexhorizon.service.metrics import Metrics
 from flexhorizon.service.portfolio import portfolio_payload
-from flexhorizon.service.scheduler import Pacer
+from flexhorizon.service.scheduler import CycleScheduler
 from flexhorizon.service.site_service import Service
 
 PORTFOLIO_EVERY_S = 5.0
@@ -36,12 +36,17 @@ class _Running:
 
 class Supervisor:
     def __init__(
-        self, clock: Clock, planner: Planner, pacer: Pacer, metrics: Metrics, stack: AsyncExitStack
+        self,
+        clock: Clock,
+        planner: Planner,
+        scheduler: CycleScheduler,
+        metrics: Metrics,
+        stack: AsyncExitStack,
     ) -> None:
         """Embedded brokers live as long as `stack`."""
         self._clock = clock
         self._planner = planner
-        self._pacer = pacer
+        self._scheduler = scheduler
         self._metrics = metrics
         self._stack = stack
         self._running: dict[Path, _Running] = {}
@@ -52,7 +57,7 @@ class Supervisor:
     def services(self) -> Mapping[str, Service]:
         return self._metrics.services
 
-    async def apply(self, found: Found) -> dict[Path, str]:
+    async def apply(self, found: LoadedSites) -> dict[Path, str]:
         """Run just these sites, and return the faults. One with a wrong file goes on as it was."""
         faults = dict(found.faults)
         await asyncio.gather(
@@ -70,7 +75,7 @@ class Supervisor:
                 )
             await asyncio.sleep(0)  # Sites that already run must not wait for hundreds of others.
         for path, running in self._running.items():
-            running.service.note_reload_fault(faults.get(path))
+            running.service.reporter.note_reload_fault(faults.get(path))
         self._metrics.refused_files.set(len(faults))
         return faults
 
@@ -84,15 +89,17 @@ class Supervisor:
             await asyncio.sleep(min(PORTFOLIO_EVERY_S, 0.5 + len(self.services) / 50))
             groups: dict[str, list[Service]] = {}
             for service in self.services.values():
-                groups.setdefault(str(service.link.address), []).append(service)
+                groups.setdefault(str(service.session.address), []).append(service)
             for broker, services in groups.items():
-                sites = [(service.site, service.controller.bulletin) for service in services]
-                cycles: list[object] = [bulletin and bulletin.cycle for _, bulletin in sites]
-                link = next((one.link for one in services if one.link.connected.is_set()), None)
-                if link and told.get(broker) != cycles:
+                sites = [(service.site, service.controller.issued) for service in services]
+                cycles: list[object] = [issued and issued.cycle for _, issued in sites]
+                session = next(
+                    (one.session for one in services if one.session.connected.is_set()), None
+                )
+                if session and told.get(broker) != cycles:
                     told[broker], now = cycles, self._clock.now()
                     if payload := await asyncio.to_thread(portfolio_payload, sites, now):
-                        link.retain(
+                        session.retain(
                             Topics(name)("portfolio"), encode(payload), now + 2 * PORTFOLIO_EVERY_S
                         )
 
@@ -101,7 +108,7 @@ class Supervisor:
         if (
             old
             and old.service.site == site
-            and old.service.link.address == address
+            and old.service.session.address == address
             and not address.tls
         ):
             return
@@ -127,7 +134,7 @@ class Supervisor:
             raise
         if old:
             if heir and old.service.site.shadow == site.shadow:
-                old.service.link.hand_over_to(service.link)
+                old.service.session.hand_over_to(service.session)
             await self._stop(path, keep_store=same_file)
             if heir:
                 service.state.restore(old.service.state.all_parts())
@@ -142,7 +149,7 @@ class Supervisor:
                 async with asyncio.TaskGroup() as tasks:
                     tasks.create_task(service.run())
                     await self.solver_ready.wait()
-                    await self._pacer.pace(service, spread=spread)
+                    await self._scheduler.pace(service, spread=spread)
             except Exception:
                 log.exception("%s: failed; starting it again", service.site.name)
                 if (task := asyncio.current_task()) and task.cancelling():

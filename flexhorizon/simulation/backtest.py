@@ -8,7 +8,7 @@ import numpy as np
 
 from flexhorizon.adapters.clocks import VirtualClock
 from flexhorizon.adapters.workers.planners import InlinePlanner
-from flexhorizon.controller.cycle import Bulletin, Controller
+from flexhorizon.controller.cycle import Controller, IssuedPlan
 from flexhorizon.controller.foresight import Foresight
 from flexhorizon.controller.site import Site
 from flexhorizon.controller.status import Cause
@@ -23,8 +23,8 @@ from flexhorizon.models.response.flexibility_function import NEUTRAL_STATE, Sign
 from flexhorizon.models.response.tariffs import Bill
 from flexhorizon.models.time.horizon import DAY_S
 from flexhorizon.models.time.series import Series
-from flexhorizon.simulation.feeds import Informant, as_simulated
-from flexhorizon.simulation.loads import World
+from flexhorizon.simulation.feeds import SimulatedFeeds, as_simulated
+from flexhorizon.simulation.loads import SimulatedLoads
 from flexhorizon.simulation.market import Market
 from flexhorizon.simulation.stores import SimulatedStores
 
@@ -62,9 +62,12 @@ class Backtest:
         real = as_simulated(site.model_copy(update=_real_loads(site, town)), {})
         self.truth = Foresight(real, recorded).case(*period)
         horizon = self._horizon = self.truth.horizon
-        self._world, self._clock = World(real, self.truth, seed=seed), VirtualClock(horizon.start)
+        self._world, self._clock = (
+            SimulatedLoads(real, self.truth, seed=seed),
+            VirtualClock(horizon.start),
+        )
         self._controller = Controller(site, self._clock, InlinePlanner())
-        self._informant = Informant(self._controller, recorded, market)
+        self._feeds = SimulatedFeeds(self._controller, recorded, market)
         self._valuation = valuation_of(replace(self.truth, rolling=True))
         self._lead = min(DAY_S // site.step_s, site.horizon_steps) - 1
 
@@ -82,13 +85,13 @@ class Backtest:
         causes: Counter[Cause] = Counter()
         for t in range(self._horizon.steps):
             self._clock.instant = float(self._horizon.edges[t])
-            self._informant.announce()
+            self._feeds.announce()
             await self._controller.cycle()
             causes.update(set(self._controller.status.causes))
-            self._live_through(t, self._controller.bulletin)
+            self._live_through(t, self._controller.issued)
             self._clock.instant = float(self._horizon.edges[t + 1])
             loads_kw = {name: self._world.metered_kw(name, t) for name in self._world.load_kw}
-            self._informant.read_meters(loads_kw, self._stores.levels_kwh)
+            self._feeds.read_meters(loads_kw, self._stores.levels_kwh)
             on_step()
         executed, foresight = self._hindsight(limits)
         return Outcome(
@@ -101,22 +104,22 @@ class Backtest:
             [reason.text for reason in self._controller.status.reasons],
         )
 
-    def _live_through(self, t: int, bulletin: Bulletin | None) -> None:
-        """Follow the latest bulletin, which after a failed cycle is an older one."""
+    def _live_through(self, t: int, issued: IssuedPlan | None) -> None:
+        """Follow the latest plan, which after a failed cycle is an older one."""
         penalties, orders = {}, {}
         age = (
-            t - round((bulletin.issued_at - self._horizon.start) / self._horizon.step_s)
-            if bulletin
+            t - round((issued.issued_at - self._horizon.start) / self._horizon.step_s)
+            if issued
             else 0
         )
-        if bulletin and age < bulletin.snapshot.case.horizon.steps:
-            plan, baselines_kw = bulletin.plan, bulletin.snapshot.case.baselines_kw
-            for name in bulletin.firm_until:
+        if issued and age < issued.snapshot.case.horizon.steps:
+            plan, baselines_kw = issued.plan, issued.snapshot.case.baselines_kw
+            for name in issued.firm_until:
                 penalties[name] = self._penalties[name][t] = plan.signals[name].penalties[age]
                 if name in plan.bills:
                     self._prices[name][t] = plan.bills[name].prices_per_kwh[age]
             for name in plan.dispatch.charge_kwh:
-                orders[name] = {key: kw[age] for key, kw in bulletin.orders(name).items()}
+                orders[name] = {key: kw[age] for key, kw in issued.orders(name).items()}
             for name, states in plan.dispatch.running.items():
                 self._running[name][t] = states[age]
             for name in plan.dispatch.level_kwh:
@@ -158,7 +161,7 @@ class Backtest:
         """What the customers were sent, and were billed."""
         world, hours, signals, bills = self._world, self._horizon.hours, {}, {}
         for demand in (
-            self._controller.bulletin.snapshot.case.demands if self._controller.bulletin else ()
+            self._controller.issued.snapshot.case.demands if self._controller.issued else ()
         ):
             name, load_kw = demand.name, world.load_kw[demand.name]
             if demand.response:

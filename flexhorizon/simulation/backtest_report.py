@@ -9,11 +9,11 @@ from flexhorizon.adapters.reports.charts import Chart
 from flexhorizon.adapters.reports.report import Report, Table, describe_period, money, saving
 from flexhorizon.adapters.reports.site_charts import site_charts
 from flexhorizon.controller import formatting
+from flexhorizon.controller.explanation import steps_at_limit
 from flexhorizon.controller.site import Site
 from flexhorizon.controller.site.feeds import Kind
 from flexhorizon.controller.status import Cause, shortfalls
 from flexhorizon.controller.timeline import plan_timeline
-from flexhorizon.models.arrays import Flags, Floats
 from flexhorizon.models.time.horizon import DAY_S
 from flexhorizon.models.time.series import Series
 from flexhorizon.simulation.backtest import Outcome
@@ -23,6 +23,7 @@ class BacktestReport:
     def __init__(self, site: Site, outcome: Outcome, recorded: Set[str]) -> None:
         self._site, self._outcome, self._recorded = site, outcome, recorded
         self._case, self._plan = outcome.case, outcome.executed
+        self._at_limit = steps_at_limit(self._case, self._plan)
         self.timeline = plan_timeline(self._case, self._plan)
         for name, forecast_kw in outcome.forecast_kw.items():
             self.timeline.put("forecast_kw", name, Series(self._case.horizon.edges, forecast_kw))
@@ -34,7 +35,7 @@ class BacktestReport:
             "forecast_mae_kw": {feed: ours for feed, (ours, _) in errors.items()},
             "yesterday_mae_kw": {feed: naive for feed, (_, naive) in errors.items()},
             "forecast_lead_h": self._outcome.lead_s / 3600,
-            "steps_at_limit": self._steps_at_limit(),
+            "steps_at_limit": self._at_limit,
             "cycles_by_cause": self._outcome.causes,
             "reasons": self._outcome.last_reasons,
         }
@@ -53,7 +54,7 @@ class BacktestReport:
             figures["share of foresight's saving"] = f"{saved / possible:.1%}"
         errors = [(name, *map(formatting.power, both)) for name, both in self._errors_kw().items()]
         lead = formatting.duration(self._outcome.lead_s)
-        limits = [(name, f"{count / steps:.1%}") for name, count in self._steps_at_limit().items()]
+        limits = [(name, f"{count / steps:.1%}") for name, count in self._at_limit.items()]
         causes = [(cause.replace("_", " "), f"{n:,}") for cause, n in self._outcome.causes.items()]
         tables = [
             Table(
@@ -138,34 +139,3 @@ class BacktestReport:
                 ours, naive = misses[:, made].mean(axis=1).round(6).tolist()
                 errors[name] = ours, naive
         return errors
-
-    def _steps_at_limit(self) -> dict[str, int]:
-        def at(values: Floats, limit: Floats | float) -> Flags:
-            return np.isclose(values, limit, rtol=1e-4, atol=1e-3)
-
-        case, done, get = self._case, self._plan.dispatch, self.timeline.get
-        found = {
-            f"{u.name} at full output": at(done.power_kw[u.name], u.available_kw)
-            & (u.available_kw > 0)
-            for u in case.units
-        }
-        found |= {
-            f"{pipe.name} at its limit": at(np.abs(done.power_kw[pipe.name]), pipe.limit_kw)
-            for pipe in case.pipes
-        }
-        found |= {
-            f"signal to {name} at an end": at(np.abs(s.penalties), 1)
-            for name, s in self._plan.signals.items()
-        }
-        for store in case.stores:
-            found[f"{store.name} full"] = at(done.level_kwh[store.name], store.capacity_kwh)
-            found[f"{store.name} empty"] = at(done.level_kwh[store.name], 0)
-        for name, charge_kwh in done.charge_kwh.items():
-            found[f"{name} as early as allowed"] = at(
-                charge_kwh, get("energy_max_kwh", name).values
-            )
-            found[f"{name} as late as allowed"] = at(charge_kwh, get("energy_min_kwh", name).values)
-        found["grid import limit"] = done.import_kw > case.grid.import_limit_kw - 1e-3
-        found["grid export limit"] = done.import_kw < -case.grid.export_limit_kw + 1e-3
-        found["grid limit exceeded"] = done.overload_kw > 1e-3
-        return {name: int(steps.sum()) for name, steps in found.items() if steps.any()}

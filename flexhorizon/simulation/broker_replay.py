@@ -13,17 +13,17 @@ import numpy as np
 from flexhorizon.adapters.clocks import VirtualClock
 from flexhorizon.adapters.mqtt.topics import Topics
 from flexhorizon.controller import formatting
-from flexhorizon.controller.cycle import Bulletin
+from flexhorizon.controller.cycle import IssuedPlan
 from flexhorizon.controller.site.feeds import Kind
 from flexhorizon.models.time.series import Series
 from flexhorizon.service.site_service import Service
-from flexhorizon.simulation.loads import World
+from flexhorizon.simulation.loads import SimulatedLoads
 from flexhorizon.simulation.market import Market
 
 PATIENCE_S = 60.0
 
 
-class Replay:
+class BrokerReplay:
     """The world's side of the broker. It learns of the controller only from its topics.
 
     The clock moves on when both sides have finished a step, so the outcome does not depend on the
@@ -31,7 +31,11 @@ class Replay:
     """
 
     def __init__(
-        self, world: World, announced: Mapping[str, Series], service: Service, clock: VirtualClock
+        self,
+        world: SimulatedLoads,
+        announced: Mapping[str, Series],
+        service: Service,
+        clock: VirtualClock,
     ) -> None:
         self._world, self._announced, self._service, self._clock = world, announced, service, clock
         self._site, self._horizon = service.site, world.truth.horizon
@@ -42,9 +46,9 @@ class Replay:
 
     async def steps(self, first: int) -> AsyncGenerator[int, None]:
         """Yield each step once it is over. Those before `first` are sent as history."""
-        address, topic = self._service.link.address, Topics(self._site.name)
+        address, topic = self._service.session.address, Topics(self._site.name)
         no_delay = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
-        await asyncio.wait_for(self._service.link.connected.wait(), PATIENCE_S)
+        await asyncio.wait_for(self._service.session.connected.wait(), PATIENCE_S)
         async with aiomqtt.Client(address.host, address.port, socket_options=no_delay) as client:
             await client.subscribe([(topic(kind, "+"), 0) for kind in ("signal", "setpoint")])
             for t in range(first, self._horizon.steps):
@@ -52,8 +56,8 @@ class Replay:
                 await self._send_announcements(client)
                 await self._send_readings(client, until=t)
                 await _until(self._all_arrived)
-                if bulletin := await self._service.cycle():
-                    await asyncio.wait_for(self._listen(client, bulletin), PATIENCE_S)
+                if issued := await self._service.cycle():
+                    await asyncio.wait_for(self._listen(client, issued), PATIENCE_S)
                 penalties = {name: told["penalty"] for name, told in self._told("signal").items()}
                 self._world.step(t, penalties, self._told("setpoint"))
                 yield t
@@ -94,17 +98,17 @@ class Replay:
         inbox = self._service.inbox
         return all(inbox.taken[feed] + inbox.refused[feed] >= n for feed, n in self._sent.items())
 
-    async def _listen(self, client: aiomqtt.Client, bulletin: Bulletin) -> None:
+    async def _listen(self, client: aiomqtt.Client, issued: IssuedPlan) -> None:
         """Read messages until each signal and setpoint of this cycle has come."""
-        topic, plan = Topics(self._site.name), bulletin.plan
-        awaited = {topic("signal", name) for name in plan.signals if bulletin.snapshot.has_prices}
+        topic, plan = Topics(self._site.name), issued.plan
+        awaited = {topic("signal", name) for name in plan.signals if issued.snapshot.has_prices}
         awaited |= {
             topic("setpoint", n) for n in plan.dispatch.power_kw if n not in self._site.demands
         }
         while awaited:
             message = await anext(client.messages)
             payload = self.heard[message.topic.value] = json.loads(message.payload)
-            if payload["cycle"] == bulletin.cycle:
+            if payload["cycle"] == issued.cycle:
                 awaited.discard(message.topic.value)
 
     def _told(self, kind: str) -> dict[str, dict[str, float]]:

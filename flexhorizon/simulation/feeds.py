@@ -36,7 +36,7 @@ def as_simulated(site: Site, recorded: Mapping[str, Series]) -> Site:
     )
 
 
-class Informant:
+class SimulatedFeeds:
     """Prices come when they are published. Forecast and weather series stand in for forecasts, and
     come as far ahead as the horizon. Everything else comes once it has happened."""
 

@@ -6,11 +6,12 @@ import numpy as np
 
 from flexhorizon.controller.site import Site
 from flexhorizon.models.envelopes.envelope import energy_limits
-from flexhorizon.models.plant.case import Case, Category, Demand
+from flexhorizon.models.plant.assets import Category, Demand
+from flexhorizon.models.plant.case import Case
 from flexhorizon.models.response.flexibility_function import NEUTRAL_STATE
 
 
-class World:
+class SimulatedLoads:
     """Steps through a case whose baselines are the truth.
 
     Devices follow their orders as far as their own thermostats allow, which keeps them inside

@@ -2,17 +2,18 @@
 
 import numpy as np
 
-from flexhorizon.models.plant.merit_order.cost_curves import Surroundings, merit_order
+from flexhorizon.models.plant.merit_order.cost_curves import merit_order
+from flexhorizon.models.plant.merit_order.supply import FixedFlows
 from flexhorizon.models.plant.valuation import valuation_of
-from flexhorizon.simulation.loads import World
+from flexhorizon.simulation.loads import SimulatedLoads
 
 
-class Tally:
-    def __init__(self, world: World) -> None:
+class RunningCost:
+    def __init__(self, world: SimulatedLoads) -> None:
         truth, self._world = world.truth, world
         shortfall_per_kwh = valuation_of(truth).shortfall_per_kwh
         self._curves = {
-            n: merit_order(truth, n, shortfall_per_kwh, Surroundings({})) for n in truth.nodes
+            n: merit_order(truth, n, shortfall_per_kwh, FixedFlows({})) for n in truth.nodes
         }
         self._baselines_kw = {node: truth.load_kw(node, truth.baselines_kw) for node in truth.nodes}
         self._paid = dict.fromkeys(truth.nodes, 0.0)

@@ -7,8 +7,9 @@ import numpy as np
 
 from flexhorizon.models.arrays import Flags, Floats
 from flexhorizon.models.planning.dispatch import executed_dispatch
-from flexhorizon.models.plant.assets.units import leeway
-from flexhorizon.models.plant.case import GRID, Case, Store
+from flexhorizon.models.plant.assets import GRID, Store
+from flexhorizon.models.plant.assets.units import operating_range
+from flexhorizon.models.plant.case import Case
 from flexhorizon.models.plant.valuation import Valuation
 from flexhorizon.models.plant.window import window
 
@@ -20,12 +21,10 @@ class SimulatedStores:
         self._truth, self._valuation = truth, valuation
         self.levels_kwh = {store.name: store.level_kwh for store in truth.stores}
         self.power_kw = {store.name: truth.horizon.constant(0.0) for store in truth.stores}
-        self._rooms = {unit.name: leeway(unit, truth.horizon) for unit in truth.units}
-        nodes = [store.node for store in truth.stores if store.node != GRID]
-        limits_kw = truth.grid.import_limit_kw, truth.grid.export_limit_kw
-        self.are_coupled = bool(
-            truth.pipes or len(set(nodes)) < len(nodes) or min(limits_kw) < np.inf
-        )
+        self._rooms = {unit.name: operating_range(unit, truth.horizon) for unit in truth.units}
+        tanks = sum(store.node != GRID for store in truth.stores)
+        limit_kw = min(truth.grid.import_limit_kw, truth.grid.export_limit_kw)
+        self.are_coupled = tanks > 1 or len(truth.nodes) > 2 or limit_kw < np.inf
 
     def step(self, t: int, loads_kw: Mapping[str, Floats], running: Mapping[str, Flags]) -> None:
         if self.are_coupled and self.levels_kwh:
@@ -56,7 +55,7 @@ class SimulatedStores:
         return least_kw, most_kw
 
     def _solve(self, t: int, loads_kw: Mapping[str, Floats], running: Mapping[str, Flags]) -> None:
-        """Where pipes or limits tie them together, a linear program says what gives way."""
+        """Where a network or a limit ties them together, a linear program says what gives way."""
         now, step = slice(t, t + 1), window(self._truth, t, 1)
         case = replace(
             step,

@@ -107,10 +107,10 @@ async def test_a_command_is_refused_or_leaves_a_site_that_can_be_planned(seed):
         for topic, content in COMMANDS:
             text = spoiled(content, json.dumps, rng) if rng.random() < 0.5 else json.dumps(content)
             print(topic, text)
-            if topic == "jobs/report" and not bench.controller.bulletin:
+            if topic == "jobs/report" and not bench.controller.issued:
                 await cycle_with_data(bench)
             try:
-                bench.desks.handlers[topic](text.encode())
+                bench.commands.handlers[topic](text.encode())
             except InputError:
                 refused += 1
         await cycle_with_data(bench)

@@ -135,7 +135,7 @@ async def test_a_tank_follows_its_meter_and_its_setpoints_in_between():
     bench.wait(HOUR / 2)
     await bench.cycle()
     assert charging_kw > 0
-    level_kwh = bench.controller.bulletin.snapshot.case.stores[0].level_kwh
+    level_kwh = bench.controller.issued.snapshot.case.stores[0].level_kwh
     assert level_kwh == pytest.approx(4000 + charging_kw / 2)
     bench.send("meters/tank", 10.5)
     await bench.cycle()

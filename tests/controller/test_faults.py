@@ -59,10 +59,13 @@ async def test_without_a_solver_the_previous_plan_runs_out_and_then_a_neutral_on
     assert "using a neutral signal and merit-order dispatch" in bench.reasons
     assert out["plan"]["power_kw"]["town"] == pytest.approx(out["plan"]["baseline_kw"]["town"])
     assert (bench.controller.status.state, bench.entry("promised").state) == ("degraded", "done")
-    assert "job/new" not in bench.board
+    assert "job/new" not in bench.publisher
     planner.broken = False
     await bench.cycle()
-    assert (bench.controller.status.state, bench.board["job/new"]["state"]) == ("ok", "accepted")
+    assert (bench.controller.status.state, bench.publisher["job/new"]["state"]) == (
+        "ok",
+        "accepted",
+    )
 
 
 async def test_a_hold_overrides_the_previous_plan_in_a_fallback():
@@ -134,12 +137,12 @@ async def test_a_clock_set_back_does_not_start_a_running_job_again():
     await bench.cycle()
     bench.wait(HOUR + 10)
     await bench.cycle()
-    running = bench.board["job/wash"]
+    running = bench.publisher["job/wash"]
     assert (running["state"], running["start"]) == ("running", utc(MONDAY + HOUR))
     bench.wait(-600)
     bench.send("prices", intervals(MONDAY, [50] * 5 + [1] * 10))
     await bench.cycle()
-    assert bench.board["job/wash"] == running
+    assert bench.publisher["job/wash"] == running
 
 
 async def test_an_overfull_tank_gives_no_more_than_the_town_takes_even_beside_a_held_unit():
@@ -161,4 +164,4 @@ async def test_a_load_above_its_max_load_is_pointed_out_and_not_booked_as_a_loss
     bench.send("meters/pumps", 80)
     await bench.cycle()
     assert "its load averages 80 kW, above its max_load" in bench.reasons
-    assert 0 <= bench.controller.bulletin.plan.saving < bench.controller.bulletin.plan.baseline_cost
+    assert 0 <= bench.controller.issued.plan.saving < bench.controller.issued.plan.baseline_cost

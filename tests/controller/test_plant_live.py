@@ -78,10 +78,10 @@ async def test_a_hold_applies_until_it_expires():
         {"unit": "chp", "power": "1.6 MW", "until": utc(MONDAY + 2 * HOUR)},
     )
     assert (await chp_kw(bench))[:3] == [1600, 1600, 2000]
-    assert (bench.controller.status.state, bench.board["hold/chp"]["power_kw"]) == ("ok", 1600)
+    assert (bench.controller.status.state, bench.publisher["hold/chp"]["power_kw"]) == ("ok", 1600)
     assert "chp: held at 1.6 MW until 2026-01-05T02:00:00Z" in bench.reasons
     bench.wait(2 * HOUR)
-    assert ((await chp_kw(bench))[0], bench.board["hold/chp"]["state"]) == (2000, "auto")
+    assert ((await chp_kw(bench))[0], bench.publisher["hold/chp"]["state"]) == (2000, "auto")
 
 
 @pytest.mark.parametrize(
@@ -96,7 +96,7 @@ async def test_a_hold_applies_until_it_expires():
 def test_a_hold_that_cannot_be_obeyed_is_refused_on_the_units_topic(order, refusal):
     bench = town(RIGID, [80] * 24)
     bench.send("flexhorizon/town/holds/submit", {"unit": "chp"} | order)
-    assert refusal in bench.board["hold/chp"]["refused"]
+    assert refusal in bench.publisher["hold/chp"]["refused"]
     assert bench.controller.memory.units["chp"].hold is None
 
 
@@ -162,7 +162,7 @@ async def test_a_grid_tariff_follows_the_local_clock_and_prices_follow_the_settl
     bench.send("prices", intervals(MONDAY, [10, 20, 30, 40] * 24, 900))
     bench.send("meters/pumps", 10)
     await bench.cycle()
-    grid = bench.controller.bulletin.snapshot.case.grid
+    grid = bench.controller.issued.snapshot.case.grid
     assert grid.import_per_kwh[:7] * 1000 == pytest.approx([26, 26, 125, 125, 125, 125, 26])
     assert grid.export_per_kwh[:7] * 1000 == pytest.approx([25] * 7)
 

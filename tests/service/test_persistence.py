@@ -207,7 +207,7 @@ async def test_shadow_mode_tells_nobody_and_leaves_no_trace_in_the_live_ledgers(
     assert shadow.holds("shadow/signal/town")["penalty"] > 0
     assert shadow.controller.memory.journal.saving > 0
     assert not any(map(shadow.holds, ("signal/town", "setpoint/chp", "job/wash")))
-    assert not shadow.service.link.holds("relay/set")
+    assert not shadow.service.session.holds("relay/set")
     shadow.store.close()
     live = Installed(tmp_path / "a.db", shadow.now).controller.memory
     assert (live.responses["town"].belief.state, live.jobs.entries) == (0.5, {})

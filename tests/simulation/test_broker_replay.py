@@ -18,9 +18,9 @@ from flexhorizon.controller.cycle import Controller
 from flexhorizon.controller.foresight import Foresight
 from flexhorizon.service.metrics import Metrics
 from flexhorizon.service.site_service import Service
-from flexhorizon.simulation.broker_replay import Replay
-from flexhorizon.simulation.loads import World
-from flexhorizon.simulation.running_cost import Tally
+from flexhorizon.simulation.broker_replay import BrokerReplay
+from flexhorizon.simulation.loads import SimulatedLoads
+from flexhorizon.simulation.running_cost import RunningCost
 from tests.support.outside import BILLUND, HEAT, PRICES, PUMPS, run_tool, shared
 from tests.support.sites import DAY, with_feed
 
@@ -33,16 +33,21 @@ async def replay(site, files, port, *, start=START, days=7, obedient=False):
         feed: read_series(shared(name), column, site.zone) for feed, (name, column) in files.items()
     }
     foresight = Foresight(site, series)
-    world = World(site, foresight.case(start - 7 * DAY, start + days * DAY), obedient=obedient)
+    world = SimulatedLoads(
+        site, foresight.case(start - 7 * DAY, start + days * DAY), obedient=obedient
+    )
     announced = {n: one for n, one in foresight.series.items() if site.feeds[n].kind.looks_ahead}
     clock = VirtualClock(start)
     controller = Controller(site, clock, InlinePlanner())
     service = Service(controller, Address("127.0.0.1", port), Metrics().observe_cycle)
-    link, town = asyncio.create_task(service.run()), Replay(world, announced, service, clock)
+    session, town = (
+        asyncio.create_task(service.run()),
+        BrokerReplay(world, announced, service, clock),
+    )
     steps = town.steps(first=7 * DAY // site.step_s)
     heard = [{**town.heard, "status": controller.status} async for _ in steps]
-    link.cancel()
-    await asyncio.wait([link])
+    session.cancel()
+    await asyncio.wait([session])
     assert service.inbox.refused.total() == 0
     return world, heard
 
@@ -58,13 +63,13 @@ async def test_a_town_that_answers_the_signals_costs_less_than_its_baseline(mosq
     baseline, realised = map(float, re.findall(r"(\d+) EUR", verdict))
     print(verdict)
     assert realised < 0.95 * baseline
-    tally = Tally(world)
+    running_cost = RunningCost(world)
     for t in range(168, 336):
-        tally.add(t)
-    assert tally.baseline_cost == pytest.approx(baseline, abs=1)
+        running_cost.add(t)
+    assert running_cost.baseline_cost == pytest.approx(baseline, abs=1)
     # The tally values the last charge at the mean cost; the checker bills a debt at 60 EUR/MWh.
     charge_kwh, served_kwh = world.charge_kwh["town"], world.truth.baselines_kw["town"][168:].sum()
-    spent = tally.cost + charge_kwh * tally.baseline_cost / served_kwh
+    spent = running_cost.cost + charge_kwh * running_cost.baseline_cost / served_kwh
     assert spent + 0.06 * max(-charge_kwh, 0) == pytest.approx(realised, abs=2)
 
 

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from flexhorizon.models.plant.case import Case, Category, Demand, Grid, Store, Unit
+from flexhorizon.models.plant.assets import Category, Demand, Grid, Store, Unit
+from flexhorizon.models.plant.case import Case
 from flexhorizon.models.response.flexibility_function import Response
 from flexhorizon.models.time.horizon import Horizon
 from flexhorizon.models.time.series import Series

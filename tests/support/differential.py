@@ -109,13 +109,13 @@ def schedule_disagreements(document, objective, bound, seconds=60.0):
 def searched(document, seconds=60.0):
     """The objective and bound that `schedule` comes to, with its two strategies taken in turn."""
     problem = parse_problem(document)
-    exchange = _Exchange(problem)
-    improve(problem, exchange, Stopwatch(0.0))
-    prove(problem, exchange, Stopwatch(seconds))
-    return exchange.best[1] if exchange.best else math.inf, exchange.bound
+    incumbent = _Incumbent(problem)
+    improve(problem, incumbent, Stopwatch(0.0))
+    prove(problem, incumbent, Stopwatch(seconds))
+    return incumbent.best[1] if incumbent.best else math.inf, incumbent.bound
 
 
-class _Exchange:
+class _Incumbent:
     """Like the command's, it believes any bound, and stops listening once the gap is closed."""
 
     def __init__(self, problem):

@@ -12,7 +12,7 @@ STEP_S = 900
 
 
 class Wire:
-    """Stands in for the link. Devices hold their last command."""
+    """Stands in for the MQTT session. Devices hold their last command."""
 
     connections = 1
 
@@ -26,8 +26,8 @@ class Wire:
     def retain(self, topic, payload, expires=math.inf):
         self.retained[topic] = payload.decode()
 
-    def at_shutdown(self, farewells):
-        self.farewells = farewells
+    def at_shutdown(self, shutdown_messages):
+        self.shutdown_messages = shutdown_messages
 
 
 @dataclass

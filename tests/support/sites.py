@@ -6,14 +6,14 @@ from datetime import datetime
 from flexhorizon.adapters.clocks import VirtualClock
 from flexhorizon.adapters.files.site_file import parse_site
 from flexhorizon.adapters.mqtt.address import Address
+from flexhorizon.adapters.mqtt.commands import CommandHandlers
 from flexhorizon.adapters.mqtt.inbox import Inbox
-from flexhorizon.adapters.mqtt.payloads import bulletin_payloads, encode
+from flexhorizon.adapters.mqtt.payloads import encode, plan_payloads
 from flexhorizon.adapters.state.store import StateStore
 from flexhorizon.adapters.workers.planners import InlinePlanner
 from flexhorizon.controller.cycle import Controller
 from flexhorizon.controller.formatting import utc
 from flexhorizon.errors import InputError
-from flexhorizon.service.commands import Desks
 from flexhorizon.service.site_service import Service
 
 HOUR, DAY = 3600, 86400
@@ -80,8 +80,8 @@ def job(name, release, deadline, duration="2h", power="2 kW", **more):
     return {"id": name, "release": utc(release), "deadline": utc(deadline), "modes": modes, **more}
 
 
-class Board(dict):
-    """The retained topics that desks post, parsed."""
+class Publisher(dict):
+    """The retained topics that commands are answered on, parsed."""
 
     def retain(self, topic, payload):
         self[topic.split("/", 2)[2]] = json.loads(payload) if payload else None
@@ -97,9 +97,11 @@ class Bench:
         self.site, self.clock = parse_site(text), VirtualClock(now)
         self.controller = Controller(self.site, self.clock, planner or InlinePlanner(), **options)
         self.news = []
-        self.board = Board()
-        self.desks = Desks(self.controller, self.board, lambda: self.news.append(True))
-        self.inbox = Inbox(self.controller, lambda: self.news.append(True), self.desks.handlers)
+        self.publisher = Publisher()
+        self.commands = CommandHandlers(
+            self.controller, self.publisher, lambda: self.news.append(True)
+        )
+        self.inbox = Inbox(self.controller, lambda: self.news.append(True), self.commands.handlers)
 
     @property
     def now(self):
@@ -124,9 +126,9 @@ class Bench:
 
     async def cycle(self):
         """The payloads of one cycle, by their topic's last levels."""
-        bulletin = await self.controller.cycle()
-        self.desks.publish()
-        payloads = bulletin_payloads(self.site, bulletin) if bulletin else ()
+        issued = await self.controller.cycle()
+        self.commands.publish()
+        payloads = plan_payloads(self.site, issued) if issued else ()
         return {topic.split("/", 2)[2]: json.loads(encode(one)) for topic, one in payloads}
 
 
@@ -147,5 +149,5 @@ class Installed(Bench):
             raise
 
     def holds(self, topic):
-        payload = self.service.link.holds(f"flexhorizon/{self.site.name}/{topic}")
+        payload = self.service.session.holds(f"flexhorizon/{self.site.name}/{topic}")
         return payload and json.loads(payload)

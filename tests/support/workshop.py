@@ -50,7 +50,7 @@ class Workshop(Bench):
         return await self.plan()
 
     def told(self, name):
-        return self.board[f"job/{name}"]
+        return self.publisher[f"job/{name}"]
 
     def hours(self, name):
         return hour_of(self.told(name)["start"]), hour_of(self.told(name)["end"])

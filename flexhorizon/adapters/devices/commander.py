@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel, Field
 
-from flexhorizon.adapters.devices.commands import BLOCKED, RECOMMENDED, Board, Device, sg_mode
+from flexhorizon.adapters.devices.commands import BLOCKED, RECOMMENDED, Device, Publisher, sg_mode
 from flexhorizon.adapters.devices.home_assistant import discovery_messages
 from flexhorizon.adapters.mqtt.payloads import encode
 from flexhorizon.adapters.mqtt.topics import Topics
 from flexhorizon.controller import formatting
-from flexhorizon.controller.cycle import Bulletin, Controller
+from flexhorizon.controller.cycle import Controller, IssuedPlan
 from flexhorizon.controller.feeds import Meter
+from flexhorizon.controller.formatting import KWH_PER_MWH
 from flexhorizon.controller.members import Splitter
 from flexhorizon.controller.site.devices import OutputSpec, Payload
-from flexhorizon.controller.timeline import KWH_PER_MWH
 from flexhorizon.models.time.series import Series
 
 _NOISE_KW = 1e-3  # The solver's.
@@ -32,13 +32,13 @@ class DeliveryPayload(BaseModel):
 
 
 class Devices:
-    def __init__(self, controller: Controller, board: Board) -> None:
-        self._controller, self._site, self._board = controller, controller.site, board
+    def __init__(self, controller: Controller, publisher: Publisher) -> None:
+        self._controller, self._site, self._publisher = controller, controller.site, publisher
         site = self._site
         self._hold_s = hold_s = min(site.cycle_s, site.step_s)
-        self._outputs = [(spec, Device(spec, board, hold_s)) for spec in site.outputs.values()]
+        self._outputs = [(spec, Device(spec, publisher, hold_s)) for spec in site.outputs.values()]
         self._members = {
-            category: [Device(spec, board, hold_s) for spec in members.values()]
+            category: [Device(spec, publisher, hold_s) for spec in members.values()]
             for category, members in site.members.items()
         }
         self._all = [device for _, device in self._outputs]
@@ -46,33 +46,35 @@ class Devices:
         self._connections = 0
         self.splitters = {category: Splitter(site, category) for category in site.members}
         self.deliveries: dict[str, DeliveryPayload] = {}
-        board.at_shutdown(self._safe_commands)
+        publisher.at_shutdown(self._safe_commands)
         for topic, payload in discovery_messages(site) if site.home_assistant.discovery else ():
-            board.retain(topic, payload)
+            publisher.retain(topic, payload)
 
     def update(self) -> None:
         """Command every device for the present. One without a plan gets its safe value."""
-        if not (self._all and (bulletin := self._controller.bulletin)):
+        if not (self._all and (issued := self._controller.issued)):
             return
-        if self._board.connections != self._connections:  # Commands may have been lost meanwhile.
-            self._connections = self._board.connections
+        if (
+            self._publisher.connections != self._connections
+        ):  # Commands may have been lost meanwhile.
+            self._connections = self._publisher.connections
             for device in self._all:
                 device.forget_sent()
-        now = max(self._controller.clock.now(), bulletin.issued_at)  # Should the clock step back.
-        edges = bulletin.snapshot.case.horizon.edges
+        now = max(self._controller.clock.now(), issued.issued_at)  # Should the clock step back.
+        edges = issued.snapshot.case.horizon.edges
         step = int(np.searchsorted(edges, now, side="right")) - 1
-        planned = set() if now >= edges[-1] else {*bulletin.plan.dispatch.power_kw}
-        planned -= self._site.demands.keys() - bulletin.firm_until.keys()
+        planned = set() if now >= edges[-1] else {*issued.plan.dispatch.power_kw}
+        planned -= self._site.demands.keys() - issued.firm_until.keys()
         # Beyond the next cycle, so that a device which minds the expiry sees no break.
         valid_until = float(edges[min(step + 1, edges.size - 1)]) + self._site.limits.seconds
         for spec, device in self._outputs:
             if spec.follows in planned:
-                device.command(self._value(spec, device, bulletin, step), now, valid_until)
+                device.command(self._value(spec, device, issued, step), now, valid_until)
             else:
                 device.make_safe(now)
         for category, devices in self._members.items():
             if category in planned:
-                self._split(category, bulletin, step, now, valid_until)
+                self._split(category, issued, step, now, valid_until)
                 continue
             self.splitters[category].release(now)
             self.deliveries.pop(category, None)
@@ -94,8 +96,8 @@ class Devices:
             if (safe := device.spec.safe_value) is not None
         }
 
-    def _value(self, spec: OutputSpec, device: Device, bulletin: Bulletin, step: int) -> float:
-        plan, name = bulletin.plan, spec.follows
+    def _value(self, spec: OutputSpec, device: Device, issued: IssuedPlan, step: int) -> float:
+        plan, name = issued.plan, spec.follows
         if name in plan.signals:
             pressure = float(plan.signals[name].penalties[step])
             is_on, number = pressure <= spec.off_above, pressure
@@ -106,16 +108,16 @@ class Devices:
             is_on, number = power_kw > spec.on_above_kw + _NOISE_KW, power_kw * device.per_kw
             pressure = -1.0 if is_on else 1.0
             if name in self._site.categories:  # The share of its baseline that it is to shed.
-                baseline_kw = float(bulletin.snapshot.case.baselines_kw[name][step])
+                baseline_kw = float(issued.snapshot.case.baselines_kw[name][step])
                 pressure = (baseline_kw - power_kw) / max(baseline_kw, 1000 * _NOISE_KW)
         if spec.form is Payload.SG_READY:
             return sg_mode(pressure, spec.off_above)
         return is_on if spec.form is Payload.ON_OFF else number
 
     def _split(
-        self, name: str, bulletin: Bulletin, step: int, now: float, valid_until: float
+        self, name: str, issued: IssuedPlan, step: int, now: float, valid_until: float
     ) -> None:
-        case, dispatch = bulletin.snapshot.case, bulletin.plan.dispatch
+        case, dispatch = issued.snapshot.case, issued.plan.dispatch
         asked_kw = float(dispatch.power_kw[name][step])
         scheduled_kw = next(one.scheduled_kw for one in case.categories if one.name == name)
         if name in dispatch.curtailed_kw:  # Load that is dropped for good is owed to no device.
@@ -137,7 +139,9 @@ class Devices:
             difference_kw=_tidy(delivered_kw - asked_kw),
             members_on=int(np.count_nonzero(powers_kw)),
         )
-        self._board.retain(Topics.of(self._site)("delivery", name), encode(delivery), valid_until)
+        self._publisher.retain(
+            Topics.of(self._site)("delivery", name), encode(delivery), valid_until
+        )
 
     def _metered_kw(self, category: str, now: float) -> float | None:
         feed = self._controller.memory.feeds[self._site.categories[category].meter]

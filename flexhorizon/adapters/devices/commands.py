@@ -14,7 +14,7 @@ LONGEST_BLOCK_S = 7200.0  # What heat pumps are built for. They then get as long
 _CLOSED_IN = {1: (BLOCKED, FORCED), 2: (RECOMMENDED, FORCED)}  # By contact.
 
 
-class Board(Protocol):
+class Publisher(Protocol):
     """Where commands are published."""
 
     connections: int
@@ -23,11 +23,13 @@ class Board(Protocol):
 
     def send(self, topic: str, payload: bytes, expires: float) -> None: ...
 
-    def at_shutdown(self, farewells: Callable[[], dict[str, tuple[bytes, bool]]]) -> None: ...
+    def at_shutdown(
+        self, shutdown_messages: Callable[[], dict[str, tuple[bytes, bool]]]
+    ) -> None: ...
 
 
-class Nowhere:
-    """A board that publishes nothing, for shadow mode."""
+class NullPublisher:
+    """For shadow mode, in which devices get nothing."""
 
     connections = 0
 
@@ -37,15 +39,20 @@ class Nowhere:
     def send(self, topic: str, payload: bytes, expires: float) -> None:
         pass
 
-    def at_shutdown(self, farewells: Callable[[], dict[str, tuple[bytes, bool]]]) -> None:
+    def at_shutdown(self, shutdown_messages: Callable[[], dict[str, tuple[bytes, bool]]]) -> None:
         pass
 
 
 class Device:
     """Sends a command when it changes, and again now and then for a device that has restarted."""
 
-    def __init__(self, spec: DeviceSpec, board: Board, hold_s: float) -> None:
-        self.spec, self.topic, self._board, self._hold_s = spec, spec.command_topic, board, hold_s
+    def __init__(self, spec: DeviceSpec, publisher: Publisher, hold_s: float) -> None:
+        self.spec, self.topic, self._publisher, self._hold_s = (
+            spec,
+            spec.command_topic,
+            publisher,
+            hold_s,
+        )
         self.per_kw = 1 / q.POWER.factor(spec.unit)
         self._template = Template(spec.template or _preset_template(spec))
         self._sent: bytes | None = None
@@ -59,9 +66,9 @@ class Device:
             value = self._with_short_blocks(value, now)
         payload = self.payload(value, now, valid_until)
         if self.spec.retain:
-            self._board.retain(self.topic, payload, valid_until)
+            self._publisher.retain(self.topic, payload, valid_until)
         elif payload != self._sent or abs(now - self._sent_at) >= self.spec.repeat_s - 1:
-            self._board.send(self.topic, payload, valid_until)
+            self._publisher.send(self.topic, payload, valid_until)
             self._sent_at = now
         self._sent = payload
 

@@ -1,34 +1,27 @@
 """The keys of a problem file, and the job that each entry means."""
 
 import math
-from typing import Annotated, Any, Literal, Self
+from typing import Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
 
 from flexhorizon.adapters import job_rules
-from flexhorizon.adapters.job_rules import fault_at
+from flexhorizon.adapters.job_rules import (
+    LARGEST,
+    Amount,
+    Entry,
+    Number,
+    Offset,
+    Positive,
+    RunsEntry,
+    Steps,
+    fault_at,
+)
 from flexhorizon.models.jobs.offline.problem import Objective, Storage
 from flexhorizon.models.jobs.workload import Job, Link, Mode, Phase
 
-LARGEST = 10**9
 
-
-class _Entry(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
-
-def _whole(value: Any) -> Any:
-    return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
-Number = Annotated[float, Field(strict=True, ge=-LARGEST, le=LARGEST)]
-Amount = Annotated[float, Field(strict=True, ge=0, le=LARGEST)]
-Positive = Annotated[float, Field(strict=True, gt=0, le=LARGEST)]
-Offset = Annotated[int, Field(strict=True, ge=-LARGEST, le=LARGEST), BeforeValidator(_whole)]
-Steps = Annotated[int, Field(strict=True, ge=0, le=LARGEST), BeforeValidator(_whole)]
-
-
-class ModeEntry(_Entry):
+class ModeEntry(Entry):
     duration: Steps | None = None
     power: Number | None = None
     profile: list[Number] | None = Field(None, min_length=1)
@@ -53,7 +46,7 @@ class ModeEntry(_Entry):
         return Mode(self.duration or 0, self.power or 0.0, (), self.uses, self.makes)
 
 
-class LinkEntry(_Entry):
+class LinkEntry(Entry):
     job: str
     lag: Offset = 0
     origin: Literal["end", "start"] = Field("end", alias="from")
@@ -66,19 +59,7 @@ class LinkEntry(_Entry):
         return Link(self.job, self.lag, self.origin == "start", self.drain, self.drain_cap, gaps)
 
 
-class RunsEntry(_Entry):
-    """How often a job runs. A bare number is both bounds."""
-
-    min: int = Field(1, strict=True, ge=0, le=job_rules.MOST_RUNS)
-    max: int = Field(strict=True, ge=1, le=job_rules.MOST_RUNS)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_number(cls, value: Any) -> Any:
-        return {"min": value, "max": value} if isinstance(value, int) else value
-
-
-class JobEntry(_Entry):
+class JobEntry(Entry):
     id: str = Field(min_length=1, max_length=job_rules.LONGEST_ID)
     release: Steps = 0
     deadline: Steps
@@ -137,7 +118,7 @@ class JobEntry(_Entry):
         )
 
 
-class StoreEntry(_Entry):
+class StoreEntry(Entry):
     capacity: Amount
     level: Amount = 0.0
     charge_limit: Amount = LARGEST
@@ -155,7 +136,7 @@ class StoreEntry(_Entry):
         return Storage(**self.model_dump())
 
 
-class ProblemEntry(_Entry):
+class ProblemEntry(Entry):
     objective: Objective
     jobs: list[JobEntry]
     price: list[Number] | None = None

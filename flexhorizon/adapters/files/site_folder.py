@@ -10,7 +10,7 @@ from flexhorizon.errors import InputError
 
 
 @dataclass
-class Found:
+class LoadedSites:
     sites: dict[Path, Site] = field(default_factory=dict)
     faults: dict[Path, str] = field(default_factory=dict)
 
@@ -24,9 +24,9 @@ class SiteFiles:
     shares: int = 1
     shadow: bool = False
 
-    def read(self) -> Found:
+    def read(self) -> LoadedSites:
         """One bad file does not keep the others from being read."""
-        found, taken = Found(), dict[str, Path]()
+        found, taken = LoadedSites(), dict[str, Path]()
         for path in self._files():
             try:
                 site = load_site(path)

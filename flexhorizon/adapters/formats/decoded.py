@@ -35,13 +35,13 @@ class Intervals(NamedTuple):
     next_page: str | None = None
 
 
-class Nothing(NamedTuple):
+class NoValue(NamedTuple):
     """A sound message that holds no value."""
 
     reason: str
     offline: str | None = None  # The device or meter that it says is gone.
 
 
-Meaning: TypeAlias = list[Sample] | Intervals | Nothing
+Decoded: TypeAlias = list[Sample] | Intervals | NoValue
 # Takes the topic, the payload and the time of receipt. Raises InputError. May remember messages.
-Decoder: TypeAlias = Callable[[str, bytes, float], Meaning]
+Decoder: TypeAlias = Callable[[str, bytes, float], Decoded]

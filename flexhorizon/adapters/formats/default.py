@@ -2,19 +2,19 @@
 
 from typing import Any
 
-from flexhorizon.adapters.formats.decoded import Intervals, Meaning, Nothing, Row, Sample, Source
+from flexhorizon.adapters.formats.decoded import Decoded, Intervals, NoValue, Row, Sample, Source
 from flexhorizon.adapters.parsing import excerpt, instant, number, parse_json
 from flexhorizon.errors import InputError
 
 
-def decode_default(topic: str, payload: bytes, now: float) -> Meaning:
+def decode_default(topic: str, payload: bytes, now: float) -> Decoded:
     if not payload:
-        return Nothing("the payload is empty")
+        return NoValue("the payload is empty")
     content, source = parse_json(payload), Source(topic, topic)
     if not isinstance(content, list):
         content = [content]
     if not content:
-        return Nothing("the list is empty")
+        return NoValue("the list is empty")
     if isinstance(content[0], dict) and "start" in content[0]:
         return Intervals(sorted(map(_interval, content), key=lambda row: row.start or 0))
     if len(content) > 1 and not all(isinstance(item, dict) and "time" in item for item in content):

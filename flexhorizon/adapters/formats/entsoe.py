@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element, ParseError
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
-from flexhorizon.adapters.formats.decoded import Intervals, Meaning, Nothing, Row
+from flexhorizon.adapters.formats.decoded import Decoded, Intervals, NoValue, Row
 from flexhorizon.adapters.formats.intervals import price_unit
 from flexhorizon.adapters.parsing import check_size, excerpt, instant, number
 from flexhorizon.errors import InputError
@@ -27,12 +27,12 @@ class _Period(NamedTuple):
     repeats: bool  # Whether a position that is left out repeats the one before.
 
 
-def decode_entsoe(topic: str, payload: bytes, now: float) -> Meaning:
+def decode_entsoe(topic: str, payload: bytes, now: float) -> Decoded:
     if not payload.strip():
-        return Nothing("the payload is empty")
+        return NoValue("the payload is empty")
     root = _parse(payload)
     if root.tag.endswith("Acknowledgement_MarketDocument"):
-        return Nothing(f"the platform says {excerpt(root.findtext('{*}Reason/{*}text', ''))}")
+        return NoValue(f"the platform says {excerpt(root.findtext('{*}Reason/{*}text', ''))}")
     if not root.tag.endswith("Publication_MarketDocument"):
         raise InputError(f"{excerpt(root.tag)} is no price document")
     periods = [one for series in root.iterfind("{*}TimeSeries") for one in _periods(series)]
@@ -46,7 +46,7 @@ def decode_entsoe(topic: str, payload: bytes, now: float) -> Meaning:
     if len({period.currency for period in chosen}) > 1:
         raise InputError("the document mixes currencies")
     rows = sorted(row for period in chosen for row in _rows(period))
-    return Intervals(rows, chosen[0].currency) if rows else Nothing("there are no prices")
+    return Intervals(rows, chosen[0].currency) if rows else NoValue("there are no prices")
 
 
 def _parse(payload: bytes) -> Element:

@@ -6,9 +6,9 @@ from fnmatch import fnmatchcase
 
 from flexhorizon.adapters.formats import open_decoder
 from flexhorizon.adapters.formats.decoded import (
+    Decoded,
     Intervals,
-    Meaning,
-    Nothing,
+    NoValue,
     Quantity,
     Sample,
     Source,
@@ -29,7 +29,7 @@ OPEN_ENDED_S = 7 * DAY_S  # How far ahead a price "until further notice" is take
 _LIVE_FORMATS = {Format.TASMOTA, Format.SHELLY_GEN2, Format.AMSLESER}
 
 
-class Intake:
+class FeedIngest:
     def __init__(self, feed: Feed, zone: tzinfo) -> None:
         spec = feed.spec
         self._quantity = _quantity_of(feed)
@@ -47,14 +47,14 @@ class Intake:
         """Take a message, and say whether it deserves a cycle. Raises InputError."""
         return self.take(self.decode(topic, payload, now), retained, now)
 
-    def take(self, meaning: Meaning, retained: bool, now: float) -> bool:
+    def take(self, decoded: Decoded, retained: bool, now: float) -> bool:
         was_silent = self.feed.is_silent(now)
-        if isinstance(meaning, list):
-            news = self._take_samples(meaning, retained, now)
-        elif isinstance(meaning, Intervals):
-            news = self._take_intervals(meaning, retained, now)
+        if isinstance(decoded, list):
+            news = self._take_samples(decoded, retained, now)
+        elif isinstance(decoded, Intervals):
+            news = self._take_intervals(decoded, retained, now)
         else:
-            self._take_absence(meaning, now)
+            self._take_absence(decoded, now)
             return False
         return news or (was_silent and not self.feed.is_silent(now))
 
@@ -129,7 +129,7 @@ class Intake:
         for known in (self._sources, self._devices, self._wholes, self._offline):
             known.clear()
 
-    def _take_absence(self, nothing: Nothing, now: float) -> None:
+    def _take_absence(self, nothing: NoValue, now: float) -> None:
         self.last_problem = nothing.reason
         if not (gone := nothing.offline) or not self._meter:
             return

@@ -6,7 +6,7 @@ from datetime import UTC, tzinfo
 from itertools import pairwise
 from typing import Any
 
-from flexhorizon.adapters.formats.decoded import Intervals, Meaning, Nothing, Row
+from flexhorizon.adapters.formats.decoded import Decoded, Intervals, NoValue, Row
 from flexhorizon.adapters.formats.fields import amount, finder, moment
 from flexhorizon.adapters.parsing import excerpt, parse_json
 from flexhorizon.controller.site import quantities as q
@@ -76,12 +76,12 @@ class MappedIntervals:
         self._table, self._zone = table, UTC if table.in_utc else zone
         self._area, self._currency = spec.area, spec.currency
 
-    def __call__(self, topic: str, payload: bytes, now: float) -> Meaning:
+    def __call__(self, topic: str, payload: bytes, now: float) -> Decoded:
         if not payload.strip():
-            return Nothing("the payload is empty")
+            return NoValue("the payload is empty")
         table, content = self._table, parse_json(payload)
         if not (items := self._items(content)):
-            return Nothing("there are no rows")
+            return NoValue("there are no rows")
         currency, factor = self._scale(content, items[0])
         field = table.value.replace("{currency}", currency or "")
         if field != table.value and not any(
@@ -94,7 +94,7 @@ class MappedIntervals:
             if (value := self._value(item, field)) is not None
         ]
         if not rows:
-            return Nothing("no row has a value")
+            return NoValue("no row has a value")
         link = finder(table.next_page)(content) if table.next_page else None
         rows.sort(key=lambda row: row.start or 0)
         return Intervals(rows, currency, link if isinstance(link, str) else None)

@@ -8,7 +8,7 @@ from datetime import tzinfo
 from functools import cached_property, lru_cache
 from typing import Any
 
-from flexhorizon.adapters.formats.decoded import Meaning, Nothing, Quantity, Sample, Source
+from flexhorizon.adapters.formats.decoded import Decoded, NoValue, Quantity, Sample, Source
 from flexhorizon.adapters.formats.fields import amount, finder, moment, text_of
 from flexhorizon.adapters.parsing import excerpt, parse_json
 from flexhorizon.controller.feeds.meter_sum import MOST_METERS
@@ -68,16 +68,16 @@ class MappedReadings:
         self._route = lru_cache(MOST_TOPICS)(self._find_rule)
         self._stale: set[str] = set()
 
-    def __call__(self, topic: str, payload: bytes, now: float) -> Meaning:
+    def __call__(self, topic: str, payload: bytes, now: float) -> Decoded:
         rule, source = self._route(topic)
         if rule is None:
-            return Nothing("the format has no reading on this topic")
+            return NoValue("the format has no reading on this topic")
         if isinstance(rule, Presence):
             return self._presence(rule, source.device, payload)
         if not payload:
-            return Nothing("the payload is empty", offline=source.meter)
+            return NoValue("the payload is empty", offline=source.meter)
         if self._stale and source.device in self._stale:
-            return Nothing("the device is offline, so the value is stale")
+            return NoValue("the device is offline, so the value is stale")
         content = parse_json(payload)
         is_single = not (rule.rows or rule.meter or isinstance(content, list))
         if is_single and (single := self._sample(rule, source, content, content, now)):
@@ -90,7 +90,7 @@ class MappedReadings:
         if samples:
             return samples
         fields = " or ".join(field for field, _ in rule.quantities.values())
-        return Nothing(f"no valid value in {'the payload' if fields == '.' else fields}")
+        return NoValue(f"no valid value in {'the payload' if fields == '.' else fields}")
 
     def _find_rule(self, topic: str) -> tuple[Rule | Presence | None, Source]:
         for pattern, rule in self._rules:
@@ -105,15 +105,15 @@ class MappedReadings:
                 return rule, Source(meter, device, whole, rule.rank, rule.generates)
         return None, Source(topic, topic)
 
-    def _presence(self, rule: Presence, device: str, payload: bytes) -> Nothing:
+    def _presence(self, rule: Presence, device: str, payload: bytes) -> NoValue:
         in_json = rule.field and payload.lstrip().startswith(b"{")
         word = finder(rule.field or ".")(parse_json(payload)) if in_json else text_of(payload)
         if str(word).lower() not in rule.gone:
             self._stale.discard(device)
-            return Nothing("the device is online")
+            return NoValue("the device is online")
         if rule.repeats_stale and len(self._stale) < MOST_TOPICS:
             self._stale.add(device)
-        return Nothing("the device is offline", offline=device)
+        return NoValue("the device is offline", offline=device)
 
     def _sample(
         self, rule: Rule, source: Source, item: Any, content: Any, now: float

@@ -2,7 +2,7 @@
 
 from datetime import tzinfo
 
-from flexhorizon.adapters.formats.decoded import Intervals, Meaning, Nothing, Row
+from flexhorizon.adapters.formats.decoded import Decoded, Intervals, NoValue, Row
 from flexhorizon.adapters.formats.fields import text_of
 from flexhorizon.adapters.formats.intervals import MappedIntervals, Table, price_unit
 from flexhorizon.adapters.parsing import number
@@ -28,7 +28,7 @@ class RelayedPrices:
             self._told["currency"] = spec.currency
         self._waiting: dict[str, list[Row]] = {}
 
-    def __call__(self, topic: str, payload: bytes, now: float) -> Meaning:
+    def __call__(self, topic: str, payload: bytes, now: float) -> Decoded:
         level, text = topic.rpartition("/")[2], text_of(payload)
         if level in self._needed and text:
             self._told[level] = text
@@ -39,12 +39,12 @@ class RelayedPrices:
                 return read
             self._waiting[level] = read.rows
         else:  # Among them the count of rows, which newer versions of evcc put in their place.
-            return Nothing("the message holds no prices")
+            return NoValue("the message holds no prices")
         if not self._waiting:
-            return Nothing("the message tells the unit of prices")
+            return NoValue("the message tells the unit of prices")
         if not (scale := self._scale()):
             missing = ", ".join(sorted(self._needed - self._told.keys()))
-            return Nothing(f"waiting for {missing}; or state the feed's unit")
+            return NoValue(f"waiting for {missing}; or state the feed's unit")
         rows = [
             row._replace(value=row.value * scale[1])
             for one in self._waiting.values()

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from flexhorizon.adapters.formats.decoded import Meaning, Nothing, Quantity, Sample, Source
+from flexhorizon.adapters.formats.decoded import Decoded, NoValue, Quantity, Sample, Source
 from flexhorizon.adapters.formats.readings import meter_name
 from flexhorizon.adapters.parsing import instant, number, parse_json
 from flexhorizon.errors import InputError
@@ -12,12 +12,12 @@ _KW = {"W": 1e-3, "kW": 1.0}
 _KWH = {"J": 1 / 3.6e6, "Wh": 1e-3, "kWh": 1.0}
 
 
-def decode_senml(topic: str, payload: bytes, now: float) -> Meaning:
+def decode_senml(topic: str, payload: bytes, now: float) -> Decoded:
     pack = parse_json(payload)
     if not isinstance(pack, list) or not all(isinstance(record, dict) for record in pack):
         raise InputError("a SenML pack is a list of records")
     if any(label.endswith("_") for record in pack for label in record):
-        return Nothing("a label that ends in _ must be understood, and is not")
+        return NoValue("a label that ends in _ must be understood, and is not")
     base: dict[str, Any] = {}
     samples = []
     for record in pack:
@@ -29,7 +29,7 @@ def decode_senml(topic: str, payload: bytes, now: float) -> Meaning:
             time = number(base.get("bt", 0)) + number(record.get("t", 0))
             when = instant(time + now * (time < _RELATIVE_BELOW_S)) if time else None
             samples.append(Sample(Source(f"{topic} {name}", topic), when, values))
-    return samples or Nothing("no record is a power or an energy")
+    return samples or NoValue("no record is a power or an energy")
 
 
 def _values(record: dict[str, Any], base: dict[str, Any]) -> dict[Quantity, float]:

@@ -44,16 +44,16 @@ async def embedded_broker(spec: BrokerSpec) -> AsyncIterator[Address]:
             f'"mqtt: {{host: {LOOPBACK}, port: {port}}}" to the site file; '
             'or choose another with "broker: {port: ...}"'
         )
-    keeper = await _start(spec)
+    launcher = await _start(spec)
 
     async def keep_alive() -> None:
-        nonlocal keeper
+        nonlocal launcher
         while True:
-            await keeper.wait()
+            await launcher.wait()
             log.error("the embedded broker stopped; starting it again")
             await asyncio.sleep(1)
             with suppress(InputError):
-                keeper = await _start(spec)
+                launcher = await _start(spec)
 
     watch = asyncio.create_task(keep_alive())
     log.info("embedded MQTT broker on %s", address)
@@ -61,7 +61,7 @@ async def embedded_broker(spec: BrokerSpec) -> AsyncIterator[Address]:
         yield address
     finally:
         watch.cancel()
-        await _stop(keeper)
+        await _stop(launcher)
 
 
 async def _start(spec: BrokerSpec) -> asyncio.subprocess.Process:
@@ -78,7 +78,7 @@ async def _start(spec: BrokerSpec) -> asyncio.subprocess.Process:
         "log_file": str(folder / "log"),
     }
     (folder / "nats.conf").write_text(json.dumps(settings, ensure_ascii=False), "utf-8")
-    keeper = await asyncio.create_subprocess_exec(
+    launcher = await asyncio.create_subprocess_exec(
         *(sys.executable, "-P", "-m", "flexhorizon.adapters.mqtt.broker_launcher", str(folder)),
         *(_binary(), "--config", str(folder / "nats.conf")),
         stdin=asyncio.subprocess.PIPE,
@@ -86,20 +86,20 @@ async def _start(spec: BrokerSpec) -> asyncio.subprocess.Process:
     )
     try:
         async with asyncio.timeout(START_TIMEOUT_S):
-            while keeper.returncode is None and not await _listens(address):  # noqa: ASYNC110
+            while launcher.returncode is None and not await _listens(address):  # noqa: ASYNC110
                 await asyncio.sleep(0.02)
-        if keeper.returncode is None:
-            return keeper
+        if launcher.returncode is None:
+            return launcher
     except TimeoutError:
         pass
-    await _stop(keeper)
+    await _stop(launcher)
     raise InputError(f"the embedded broker did not start on {address}; use an mqtt block instead")
 
 
-async def _stop(keeper: asyncio.subprocess.Process) -> None:
-    if keeper.stdin:
-        keeper.stdin.close()
-    await keeper.wait()
+async def _stop(launcher: asyncio.subprocess.Process) -> None:
+    if launcher.stdin:
+        launcher.stdin.close()
+    await launcher.wait()
 
 
 async def _listens(address: Address) -> bool:

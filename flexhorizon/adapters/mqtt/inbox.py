@@ -9,7 +9,7 @@ from functools import lru_cache
 from paho.mqtt.matcher import MQTTMatcher
 
 from flexhorizon.adapters.formats import subscriptions
-from flexhorizon.adapters.formats.ingest import Intake
+from flexhorizon.adapters.formats.ingest import FeedIngest
 from flexhorizon.adapters.formats.readings import MOST_TOPICS
 from flexhorizon.adapters.logs import Throttle
 from flexhorizon.adapters.mqtt.topics import Topics
@@ -34,8 +34,8 @@ class Inbox:
         site = controller.site
         self._clock, self._on_news, self._commands = controller.clock, on_news, commands
         self._own, self._on_refusal = Topics.of(site), on_refusal
-        self.intakes = {
-            name: Intake(feed, site.zone) for name, feed in controller.memory.feeds.items()
+        self.ingests = {
+            name: FeedIngest(feed, site.zone) for name, feed in controller.memory.feeds.items()
         }
         self.sources: dict[str, list[str]] = defaultdict(list)  # By subscription.
         for name, feed in site.feeds.items():
@@ -47,11 +47,13 @@ class Inbox:
         for topic, sources in self.sources.items():
             self._matcher[topic] = sources
         self._route = lru_cache(MOST_TOPICS)(self.sources_of)
-        self._allowances = {
-            source: _Allowance(MESSAGES_PER_S) for source in (*site.feeds, *commands)
+        self._buckets = {
+            source: _TokenBucket(MESSAGES_PER_S) for source in (*site.feeds, *commands)
         }
-        self._allowances |= {
-            name: _Allowance(SUMMED_PER_S) for name, feed in site.feeds.items() if feed.sums_meters
+        self._buckets |= {
+            name: _TokenBucket(SUMMED_PER_S)
+            for name, feed in site.feeds.items()
+            if feed.sums_meters
         }
         self.taken: Counter[str] = Counter()
         self.refused: Counter[str] = Counter()
@@ -63,13 +65,11 @@ class Inbox:
             try:
                 if too_long:
                     raise InputError(f"the topic is longer than {LONGEST_TOPIC} characters")
-                if not self._allowances[source].take():
-                    raise InputError(
-                        f"more than {self._allowances[source].per_s} messages a second"
-                    )
+                if not self._buckets[source].take():
+                    raise InputError(f"more than {self._buckets[source].per_s} messages a second")
                 if source in self._commands:
                     self._commands[source](payload)
-                elif self.intakes[source].receive(topic, payload, retained, self._clock.now()):
+                elif self.ingests[source].receive(topic, payload, retained, self._clock.now()):
                     self._on_news()
                 self.taken[source] += 1
             except Exception as error:  # Whatever a message provokes, the next must be read.
@@ -84,8 +84,8 @@ class Inbox:
     def _refuse(self, source: str, topic: str, error: Exception) -> None:
         self.refused[source] += 1
         cause = str(error) if isinstance(error, InputError) else repr(error)
-        if source in self.intakes:
-            self.intakes[source].last_problem = cause
+        if source in self.ingests:
+            self.ingests[source].last_problem = cause
         else:
             self._on_refusal(source, cause)
         self._throttles[source].warning(
@@ -93,7 +93,7 @@ class Inbox:
         )
 
 
-class _Allowance:
+class _TokenBucket:
     """A token bucket, which looks at the clock only when it is empty."""
 
     def __init__(self, per_s: int) -> None:

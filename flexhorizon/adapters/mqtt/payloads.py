@@ -14,7 +14,7 @@ from flexhorizon.adapters.reports.plan_document import (
     plan_document,
 )
 from flexhorizon.controller import formatting
-from flexhorizon.controller.cycle import Bulletin
+from flexhorizon.controller.cycle import IssuedPlan
 from flexhorizon.controller.site import Site
 from flexhorizon.controller.status import State, Status
 from flexhorizon.models.envelopes.envelope import envelope
@@ -81,14 +81,14 @@ def status_payload(status: Status) -> StatusPayload:
     return StatusPayload(state=status.state, reasons=[reason.text for reason in status.reasons])
 
 
-def bulletin_payloads(site: Site, bulletin: Bulletin) -> Iterator[tuple[str, BaseModel]]:
+def plan_payloads(site: Site, issued: IssuedPlan) -> Iterator[tuple[str, BaseModel]]:
     """Each topic and its payload, the most urgent first."""
-    topic, case = Topics.of(site), bulletin.snapshot.case
-    plan = plan_document(case, bulletin.plan, site.currency)
+    topic, case = Topics.of(site), issued.snapshot.case
+    plan = plan_document(case, issued.plan, site.currency)
     stamp: dict[str, Any] = {
-        "cycle": bulletin.cycle,
-        "issued_at": formatting.utc(bulletin.issued_at),
-        "valid_until": formatting.utc(bulletin.valid_until),
+        "cycle": issued.cycle,
+        "issued_at": formatting.utc(issued.issued_at),
+        "valid_until": formatting.utc(issued.valid_until),
     }
 
     def scheduled(**columns: list[float]) -> dict[str, Any]:
@@ -101,7 +101,7 @@ def bulletin_payloads(site: Site, bulletin: Bulletin) -> Iterator[tuple[str, Bas
             | {"schedule": steps, "schedule_until": formatting.utc(case.horizon.end)}
         )
 
-    for name, firm_until in bulletin.firm_until.items():
+    for name, firm_until in issued.firm_until.items():
         columns = {"penalty": plan.signals[name]}
         if name in plan.bills:
             columns["price_per_mwh"] = plan.bills[name].price_per_mwh
@@ -111,7 +111,7 @@ def bulletin_payloads(site: Site, bulletin: Bulletin) -> Iterator[tuple[str, Bas
         )
     for name in plan.power_kw:
         if name not in site.demands:
-            columns = {key: numbers(values) for key, values in bulletin.orders(name).items()}
+            columns = {key: numbers(values) for key, values in issued.orders(name).items()}
             yield topic("setpoint", name), SetpointPayload(**scheduled(**columns))
     edges = step_edges(case.horizon.step_starts[0], case.horizon.end, site.step_s)
     for category in case.categories:
@@ -119,8 +119,8 @@ def bulletin_payloads(site: Site, bulletin: Bulletin) -> Iterator[tuple[str, Bas
         present = {"times": plan.times, "energy_kwh": round(category.charge_kwh, 6) + 0.0}
         content = stamp | present | dict(envelope_document(limits))
         yield topic("envelope", category.name), EnvelopePayload(**content)
-    estimated = bulletin.snapshot.price_estimated.tolist()
-    bands = bulletin.snapshot.bands_kw()
+    estimated = issued.snapshot.price_estimated.tolist()
+    bands = issued.snapshot.bands_kw()
     yield (
         topic("plan"),
         PlanPayload(

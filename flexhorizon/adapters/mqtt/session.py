@@ -19,7 +19,9 @@ _BATCH = 20  # paho's window of unacknowledged messages.
 log = logging.getLogger(__name__)
 
 Receiver = Callable[[str, bytes, bool], None]  # Topic, payload, and whether it was retained.
-Farewells = Callable[[], dict[str, tuple[bytes, bool]]]  # By topic, a payload and its retain flag.
+ShutdownMessages = Callable[
+    [], dict[str, tuple[bytes, bool]]
+]  # By topic, a payload and its retain flag.
 
 
 class _Message(NamedTuple):
@@ -28,7 +30,7 @@ class _Message(NamedTuple):
     retain: bool = True
 
 
-class Link:
+class Session:
     """Publishing states what a topic should hold, and never waits.
 
     Only the latest payload of each topic is kept. An outage therefore builds no backlog, and what
@@ -40,7 +42,7 @@ class Link:
         self._subscriptions: Sequence[str] = ()
         self._receive: Receiver = lambda *_: None
         self._latest: dict[str, _Message] = {}
-        self._farewells: Farewells = dict
+        self._shutdown_messages: ShutdownMessages = dict
         self._unsent: dict[str, None] = {}  # An ordered set.
         self._has_unsent = asyncio.Event()
         self.connected = asyncio.Event()
@@ -48,7 +50,7 @@ class Link:
         self.before_connecting: Callable[[], Awaitable[None]] | None = None
         # The same at each connection, so that the broker drops one that has gone dead.
         self._identifier = f"flexhorizon{secrets.token_hex(6)}"
-        self._hanging_up = asyncio.Event()
+        self._disconnecting = asyncio.Event()
         self._has_successor = False
 
     def listen(self, subscriptions: Sequence[str], receive: Receiver) -> None:
@@ -66,22 +68,24 @@ class Link:
         self._latest[topic] = _Message(payload, expires, retain=False)
         self.repeat(topic)
 
-    def at_shutdown(self, farewells: Farewells) -> None:
+    def at_shutdown(self, shutdown_messages: ShutdownMessages) -> None:
         """Say what to publish when cancelled."""
-        self._farewells = farewells
+        self._shutdown_messages = shutdown_messages
 
     def holds(self, topic: str) -> bytes | None:
         return message.payload if (message := self._latest.get(topic)) else None
 
-    def hang_up(self) -> None:
+    def disconnect(self) -> None:
         """End the present connection without a word."""
-        self._hanging_up.set()
+        self._disconnecting.set()
 
-    def hand_over_to(self, successor: "Link") -> None:
+    def hand_over_to(self, successor: "Session") -> None:
         """When cancelled, say goodbye only to the devices that the successor does not take on."""
         if successor.address == self.address:
-            kept, farewells = successor._farewells(), self._farewells()
-            self._farewells = lambda: {t: one for t, one in farewells.items() if t not in kept}
+            kept, shutdown_messages = successor._shutdown_messages(), self._shutdown_messages()
+            self._shutdown_messages = lambda: {
+                t: one for t, one in shutdown_messages.items() if t not in kept
+            }
             self._has_successor = True
 
     def repeat_all(self) -> None:
@@ -95,18 +99,18 @@ class Link:
         self._has_unsent.set()
 
     async def run(self) -> None:
-        """Stay connected until cancelled, and then leave the farewells and the will behind."""
+        """Stay connected until cancelled, and then publish the shutdown messages and the will."""
         try:
             await self._stay_connected()
         finally:
-            if unsent := self._farewells():
+            if unsent := self._shutdown_messages():
                 log.error("%d devices could not be sent their safe value", len(unsent))
 
     async def _stay_connected(self) -> None:
         pause_s, complained = FIRST_RETRY_S, False
         while True:
             try:
-                await self._session()
+                await self._connect()
             except* aiomqtt.MqttError as errors:
                 if self.connected.is_set():
                     pause_s, complained = FIRST_RETRY_S, False
@@ -121,10 +125,10 @@ class Link:
             await asyncio.sleep(pause_s)
             pause_s = min(2 * pause_s, LONGEST_RETRY_S)
 
-    async def _session(self) -> None:
+    async def _connect(self) -> None:
         if self.before_connecting:
             await self.before_connecting()
-        self._hanging_up.clear()
+        self._disconnecting.clear()
         will = aiomqtt.Will(*self._will, qos=1, retain=True)
         options = {"identifier": self._identifier, "will": will, "queue_type": self._handover()}
         async with self.address.connection(**options) as client:
@@ -138,13 +142,13 @@ class Link:
                 async with asyncio.TaskGroup() as tasks:
                     sending = tasks.create_task(self._send(client))
                     listening = tasks.create_task(_until_dropped(client))
-                    await self._hanging_up.wait()
+                    await self._disconnecting.wait()
                     sending.cancel()
                     listening.cancel()
             except asyncio.CancelledError:
-                await self._send_farewells(client)
+                await self._send_shutdown_messages(client)
                 if not self._has_successor:
-                    await self._take_leave(client)
+                    await self._publish_will(client)
                 raise
 
     def _handover(self) -> type[asyncio.Queue[aiomqtt.Message]]:
@@ -181,15 +185,15 @@ class Link:
         if not (message.payload and message.retain) and self._latest.get(topic) is message:
             del self._latest[topic]
 
-    async def _take_leave(self, client: aiomqtt.Client) -> None:
+    async def _publish_will(self, client: aiomqtt.Client) -> None:
         """A broker sends no will after an orderly disconnection."""
         try:
             await client.publish(*self._will, qos=1, retain=True, timeout=2)
         except aiomqtt.MqttError:
             log.debug("could not say goodbye to the broker at %s", self.address)
 
-    async def _send_farewells(self, client: aiomqtt.Client) -> None:
-        unsent = list(self._farewells().items())
+    async def _send_shutdown_messages(self, client: aiomqtt.Client) -> None:
+        unsent = list(self._shutdown_messages().items())
         with suppress(aiomqtt.MqttError):
             while batch := unsent[-_BATCH:]:
                 await asyncio.gather(
@@ -199,7 +203,7 @@ class Link:
                     )
                 )
                 del unsent[-_BATCH:]
-        self._farewells = lambda: dict(unsent)
+        self._shutdown_messages = lambda: dict(unsent)
 
 
 def _cause_of(error: BaseException) -> str:

@@ -1,5 +1,6 @@
 """A site's own topics."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from urllib.parse import quote
 
@@ -30,3 +31,11 @@ class Topics:
     def job(self, job_id: str) -> str:
         """An id is any text; what a broker would misread in it is percent-encoded."""
         return self("job", "".join(c if c.isalnum() else quote(c, safe=":@") for c in job_id))
+
+
+def asset_topics(site: Site) -> Iterator[str]:
+    """The retained topics that a site's plans fill."""
+    topic = Topics.of(site)
+    yield from (topic("signal", name) for name, one in site.demands.items() if one.response_model)
+    yield from (topic("setpoint", name) for block, name, _ in site.assets() if block != "demands")
+    yield from (topic("envelope", name) for name in site.categories)

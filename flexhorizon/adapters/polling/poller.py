@@ -18,8 +18,8 @@ import aiohttp
 from yarl import URL
 
 from flexhorizon import __version__
-from flexhorizon.adapters.formats.decoded import Intervals, Meaning, Nothing
-from flexhorizon.adapters.formats.ingest import Intake
+from flexhorizon.adapters.formats.decoded import Decoded, Intervals, NoValue
+from flexhorizon.adapters.formats.ingest import FeedIngest
 from flexhorizon.adapters.parsing import LARGEST_PAYLOAD
 from flexhorizon.adapters.polling.addresses import FIRST_DAYS_BACK, Addresses
 from flexhorizon.controller import formatting
@@ -44,10 +44,10 @@ class _RefusedError(InputError):
 
 class Poller:
     def __init__(
-        self, name: str, intake: Intake, clock: Clock, on_news: Callable[[], None]
+        self, name: str, ingest: FeedIngest, clock: Clock, on_news: Callable[[], None]
     ) -> None:
-        self._name, self._intake, self._clock, self._on_news = name, intake, clock, on_news
-        self._spec = spec = intake.feed.spec
+        self._name, self._ingest, self._clock, self._on_news = name, ingest, clock, on_news
+        self._spec = spec = ingest.feed.spec
         self._token = os.environ.get(spec.token_env, "").strip() if spec.token_env else ""
         try:
             if spec.token_env and not self._token:
@@ -121,11 +121,11 @@ class Poller:
     async def _read_pages(self, session: aiohttp.ClientSession, url: URL) -> bool:
         has_values = False
         for _ in range(MOST_PAGES):
-            meaning, link = await self._fetch(session, url)
-            if self._intake.take(meaning, False, self._clock.now()):
+            decoded, link = await self._fetch(session, url)
+            if self._ingest.take(decoded, False, self._clock.now()):
                 self._on_news()
-            has_values |= not isinstance(meaning, Nothing)
-            if not link or self._is_history(meaning):
+            has_values |= not isinstance(decoded, NoValue)
+            if not link or self._is_history(decoded):
                 return has_values
             if (following := url.join(URL(link))).origin() != url.origin():
                 raise InputError(
@@ -134,19 +134,19 @@ class Poller:
             url = following
         raise InputError(f"it has more than {MOST_PAGES} pages")
 
-    def _is_history(self, meaning: Meaning) -> bool:
+    def _is_history(self, decoded: Decoded) -> bool:
         """Sources that page newest first go back for years."""
-        if not isinstance(meaning, Intervals) or not meaning.next_page:
+        if not isinstance(decoded, Intervals) or not decoded.next_page:
             return False
-        return (meaning.rows[0].start or 0) < self._clock.now() - FIRST_DAYS_BACK * DAY_S
+        return (decoded.rows[0].start or 0) < self._clock.now() - FIRST_DAYS_BACK * DAY_S
 
-    async def _fetch(self, session: aiohttp.ClientSession, url: URL) -> tuple[Meaning, str | None]:
+    async def _fetch(self, session: aiohttp.ClientSession, url: URL) -> tuple[Decoded, str | None]:
         """A page's meaning, and where to go on."""
         body = self._spec.body and self._addresses.filled(self._spec.body, self._clock.now())
         method = "POST" if body else "GET"
         async with session.request(method, url, data=body, allow_redirects=False) as reply:
             if 300 <= reply.status < 400 and "Location" in reply.headers:
-                return Nothing("redirected"), reply.headers["Location"]
+                return NoValue("redirected"), reply.headers["Location"]
             if reply.status >= 300:
                 raise self._refusal(reply)
             payload = await _body_of(reply)
@@ -154,11 +154,11 @@ class Poller:
         for spelling in {self._token, quote(self._token, safe="")} - {""}:
             payload = payload.replace(spelling.encode(), _STRUCK.encode())
         if not payload.strip():
-            return Nothing("the reply is empty"), link
-        meaning = self._intake.decode(self._spec.topic or self._name, payload, self._clock.now())
-        if isinstance(meaning, Intervals) and meaning.next_page:
-            link = meaning.next_page.replace(_STRUCK, quote(self._token, safe=""))
-        return meaning, link
+            return NoValue("the reply is empty"), link
+        decoded = self._ingest.decode(self._spec.topic or self._name, payload, self._clock.now())
+        if isinstance(decoded, Intervals) and decoded.next_page:
+            link = decoded.next_page.replace(_STRUCK, quote(self._token, safe=""))
+        return decoded, link
 
     def _refusal(self, reply: aiohttp.ClientResponse) -> _RefusedError:
         status, wait_s = reply.status, 0.0

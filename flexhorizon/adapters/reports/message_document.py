@@ -4,7 +4,7 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any
 
-from flexhorizon.adapters.formats.decoded import Intervals, Meaning, Nothing, Row, Sample
+from flexhorizon.adapters.formats.decoded import Decoded, Intervals, NoValue, Row, Sample
 from flexhorizon.controller.site import quantities as q
 from flexhorizon.controller.site.decoding import PRICE_FORMATS, DecodingSpec
 
@@ -16,14 +16,14 @@ class Reporter:
         self._spec = spec
         self._counts: dict[str, float] = {}
 
-    def document(self, meaning: Meaning) -> dict[str, Any]:
-        if isinstance(meaning, Nothing):
+    def document(self, decoded: Decoded) -> dict[str, Any]:
+        if isinstance(decoded, NoValue):
             if self._spec.format in PRICE_FORMATS or self._spec.has_intervals:
-                return {"prices": [], "no_prices": meaning.reason}
-            return {"no_reading": meaning.reason}
-        if isinstance(meaning, Intervals):
-            return self._intervals(meaning)
-        readings = self._readings(meaning)
+                return {"prices": [], "no_prices": decoded.reason}
+            return {"no_reading": decoded.reason}
+        if isinstance(decoded, Intervals):
+            return self._intervals(decoded)
+        readings = self._readings(decoded)
         return readings[0] if len(readings) == 1 else {"readings": readings}
 
     def _intervals(self, intervals: Intervals) -> dict[str, Any]:

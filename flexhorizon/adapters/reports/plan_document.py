@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from flexhorizon.controller import formatting
+from flexhorizon.controller.formatting import KWH_PER_MWH
 from flexhorizon.controller.status import shortfalls
-from flexhorizon.controller.timeline import KWH_PER_MWH
 from flexhorizon.models.arrays import Floats
 from flexhorizon.models.envelopes.envelope import Envelope
 from flexhorizon.models.plant.assets import GRID, HEAT
@@ -15,8 +15,6 @@ from flexhorizon.models.plant.case import Case
 from flexhorizon.models.plant.objectives import emissions_kg, peaking_kw
 from flexhorizon.models.plant.plan import Dispatch, Plan
 from flexhorizon.models.time.horizon import Horizon
-
-__all__ = ["KWH_PER_MWH"]
 
 
 class RunDocument(BaseModel):

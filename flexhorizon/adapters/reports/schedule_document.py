@@ -4,10 +4,10 @@ import math
 
 from pydantic import BaseModel, Field
 
-from flexhorizon.adapters.workers.job_search.coordinator import Standing
 from flexhorizon.models.arrays import Floats
 from flexhorizon.models.jobs.offline.evaluation import levels_of, load_of
 from flexhorizon.models.jobs.offline.problem import JobProblem
+from flexhorizon.models.jobs.offline.result import SearchResult
 from flexhorizon.models.jobs.workload import Job, Run
 from flexhorizon.models.time.horizon import Horizon
 
@@ -51,14 +51,14 @@ class ScheduleDocument(BaseModel):
         return self.model_dump_json(exclude={"jobs": absent})
 
 
-def schedule_document(problem: JobProblem, standing: Standing) -> ScheduleDocument:
-    status, schedule = standing.status, standing.schedule
+def schedule_document(problem: JobProblem, result: SearchResult) -> ScheduleDocument:
+    status, schedule = result.status, result.schedule
     if not schedule:
-        bound = standing.bound if math.isfinite(standing.bound) else None
-        reason = standing.reason or _REASONS[status].format(rules=_shared_rules(problem))
+        bound = result.bound if math.isfinite(result.bound) else None
+        reason = result.reason or _REASONS[status].format(rules=_shared_rules(problem))
         return ScheduleDocument(status=status, bound=bound, reason=reason)
-    objective = round(standing.objective, 9) + 0.0
-    bound = objective if status == "optimal" else standing.bound
+    objective = round(result.objective, 9) + 0.0
+    bound = objective if status == "optimal" else result.bound
     return ScheduleDocument(
         status=status,
         objective=objective,

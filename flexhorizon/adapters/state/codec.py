@@ -4,7 +4,6 @@ Reading follows the type hints and goes by field name, so a file never names cod
 class can move, or gain a field with a default, without a new format version.
 """
 
-import base64
 import dataclasses
 import json
 import types
@@ -18,6 +17,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from flexhorizon.controller.site.plugins import Plugin
+from flexhorizon.models.arrays import from_base64, to_base64
 
 _Value = TypeVar("_Value")
 _CLASS, _ARRAY = "@class", "@array"
@@ -38,7 +38,7 @@ def encode(value: Any) -> Any:
         return value
     if isinstance(value, np.ndarray):
         kind = _ARRAY_TYPES[value.dtype.kind]
-        return {_ARRAY: kind, "base64": base64.b64encode(value.astype(kind).tobytes()).decode()}
+        return {_ARRAY: kind, "base64": to_base64(value, kind)}
     if isinstance(value, Enum):
         return value.value
     if isinstance(value, np.generic):
@@ -63,7 +63,7 @@ def _decode(hint: Any, content: Any) -> Any:
         return None
     if isinstance(content, dict) and _ARRAY in content and not _is_mapping(origin):
         kind = _ARRAY_TYPES[content[_ARRAY][1]]
-        return np.frombuffer(base64.b64decode(content["base64"]), kind).copy()
+        return from_base64(content["base64"], kind)
     if origin in (typing.Union, types.UnionType):
         options = [option for option in arguments if option is not type(None)]
         tag = content.get(_CLASS) if isinstance(content, dict) else None

@@ -10,7 +10,7 @@ from flexhorizon import __version__
 from flexhorizon.adapters.state.codec import decode, encode, unpack
 from flexhorizon.adapters.state.database import FORMAT_VERSION, damaged, reading
 from flexhorizon.controller import formatting
-from flexhorizon.controller.cycle import Bulletin
+from flexhorizon.controller.cycle import IssuedPlan
 from flexhorizon.controller.site import Site
 from flexhorizon.controller.status import Status
 from flexhorizon.errors import InputError
@@ -30,7 +30,7 @@ class Record:
 
 
 def record_of(
-    site: Site, bulletin: Bulletin, status: Status, plan: dict[str, Any]
+    site: Site, issued: IssuedPlan, status: Status, plan: dict[str, Any]
 ) -> dict[str, Any]:
     return {
         "format": FORMAT_VERSION,
@@ -39,8 +39,8 @@ def record_of(
         "timezone": site.timezone,
         "reasons": [reason.text for reason in status.reasons],
         "plan": plan,
-        "limits": encode(site.limits_for(bulletin.snapshot.case.workload)),
-        "case": encode(bulletin.snapshot.case),
+        "limits": encode(site.limits_for(issued.snapshot.case.workload)),
+        "case": encode(issued.snapshot.case),
     }
 
 

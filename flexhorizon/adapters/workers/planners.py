@@ -10,7 +10,8 @@ from flexhorizon.controller.ports import PlanningError
 from flexhorizon.models.forecasting.regression import lagged
 from flexhorizon.models.milp import Limits, NoSolutionError
 from flexhorizon.models.planning.planner import compile_search, make_plan
-from flexhorizon.models.plant.case import Case, Demand, Grid, Unit
+from flexhorizon.models.plant.assets import Demand, Grid, Unit
+from flexhorizon.models.plant.case import Case
 from flexhorizon.models.plant.plan import Plan
 from flexhorizon.models.plant.verification import FaultyPlanError
 from flexhorizon.models.response.custom_model import ModelError

@@ -5,20 +5,36 @@ import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
+
+import typer
 
 from flexhorizon.adapters.files.text import decode_text
 from flexhorizon.adapters.formats import open_decoder
 from flexhorizon.adapters.parsing import instant, parse_json
 from flexhorizon.adapters.reports.message_document import Reporter
 from flexhorizon.cli.inputs import spec_from_options, zone_option
+from flexhorizon.cli.options import (
+    Json,
+    Zone,
+)
 from flexhorizon.cli.output import say, show_table
 from flexhorizon.controller.formatting import suggestion
 from flexhorizon.controller.site.decoding import DecodingSpec, Format
 from flexhorizon.errors import InputError
 
 
-def show_messages(form: str, timezone: str, settings: list[str], as_json: bool) -> None:
+def decode(
+    form: Annotated[str, typer.Argument(metavar="FORMAT", show_default=False)],
+    timezone: Zone = "UTC",
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="A key of the feed, or received_at."),
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Show how messages are understood. Reads JSON lines of {topic, payload}."""
+    settings = settings or []
     if form not in list(Format):
         hint = suggestion(form, Format) or f"; formats: {', '.join(Format)}"
         raise InputError(f'"{form}" is no format{hint}')

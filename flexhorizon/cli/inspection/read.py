@@ -3,9 +3,16 @@
 import json
 import logging
 import math
+from typing import Annotated
+
+import typer
 
 from flexhorizon.adapters.files.csv_reader.series_file import read_series_file
 from flexhorizon.cli.inputs import spec_from_options, split_source, zone_option
+from flexhorizon.cli.options import (
+    Json,
+    Zone,
+)
 from flexhorizon.cli.output import say, show_table
 from flexhorizon.controller import formatting
 from flexhorizon.controller.site.decoding import FileSpec
@@ -15,9 +22,17 @@ SHOWN_ROWS = 5  # At each end.
 log = logging.getLogger(__name__)
 
 
-def show_file(
-    source: str, timezone: str, area: str | None, options: dict[str, str | None], as_json: bool
+def read(
+    source: Annotated[str, typer.Argument(metavar="FILE[:COLUMN]", show_default=False)],
+    timezone: Zone = "UTC",
+    area: Annotated[str | None, typer.Option(help="The price area, such as DK1.")] = None,
+    dates: Annotated[str | None, typer.Option(help="day_first or month_first.")] = None,
+    decimal: Annotated[str | None, typer.Option(help="point or comma.")] = None,
+    sheet: Annotated[str | None, typer.Option(help="Of a workbook with several.")] = None,
+    as_json: Json = False,
 ) -> None:
+    """Show how a CSV file or a workbook is understood."""
+    options = {"dates": dates, "decimal": decimal, "sheet": sheet}
     path, column = split_source(source)
     spec = spec_from_options(FileSpec, options, "--")
     found = read_series_file(path, column, zone_option(timezone), area=area, spec=spec)

@@ -39,7 +39,7 @@ async def listen(site: Site, seconds: float) -> list[Heard]:
     inbox, feeds = Inbox(controller, lambda: None, {}), controller.memory.feeds
     heard = {name: Heard(name) for name, spec in site.feeds.items() if spec.topic or spec.is_polled}
     for name in (name for name in heard if site.feeds[name].is_polled):
-        poller = Poller(name, inbox.intakes[name], clock, lambda: None)
+        poller = Poller(name, inbox.ingests[name], clock, lambda: None)
         await poller.poll()
         heard[name].last_message, heard[name].problem = "(polled)", poller.failure
     address = Address.of(site.mqtt or site.broker or BrokerSpec())
@@ -69,7 +69,7 @@ async def listen(site: Site, seconds: float) -> list[Heard]:
         one.taken, one.refused = inbox.taken[name], inbox.refused[name]
         one.read_as = _reading(feeds[name], site.currency, clock.now())
         one.problem = (
-            one.problem or inbox.intakes[name].last_problem or feeds[name].fault(clock.now())
+            one.problem or inbox.ingests[name].last_problem or feeds[name].fault(clock.now())
         )
     return list(heard.values())
 
@@ -92,4 +92,5 @@ def _reading(feed: Feed, currency: str, now: float) -> str | None:
         )
     values = feed.intervals.values[~np.isnan(feed.intervals.values)]
     least, most = (quantity(value, kind.tells) for value in (min(values), max(values)))
-    return f"{len(values)} intervals, {formatting.utc(span[0])} to {formatting.utc(span[1])}, {least} to {most}"
+    first, last = map(formatting.utc, span)
+    return f"{len(values)} intervals, {first} to {last}, {least} to {most}"

@@ -7,8 +7,10 @@ import time
 from contextlib import AsyncExitStack, aclosing
 from datetime import datetime
 from importlib.resources import files
+from typing import Annotated
 
 import numpy as np
+import typer
 
 from flexhorizon.adapters.clocks import VirtualClock
 from flexhorizon.adapters.files.site_file import parse_site
@@ -19,22 +21,28 @@ from flexhorizon.adapters.workers.planners import PoolPlanner, warm_up, warm_up_
 from flexhorizon.adapters.workers.pool import LocalPool
 from flexhorizon.cli.inputs import load_series, period
 from flexhorizon.cli.live.shutdown import run_until_stopped
+from flexhorizon.cli.options import (
+    From,
+    Json,
+    SeriesOptions,
+    To,
+)
 from flexhorizon.cli.output import say
 from flexhorizon.controller.cycle import Controller
 from flexhorizon.controller.foresight import Foresight
+from flexhorizon.controller.formatting import KWH_PER_MWH
 from flexhorizon.controller.site import Site
 from flexhorizon.controller.site.service import BrokerSpec
-from flexhorizon.controller.timeline import KWH_PER_MWH
 from flexhorizon.errors import InputError
 from flexhorizon.models.time.horizon import DAY_S, step_start
 from flexhorizon.models.time.series import Series
 from flexhorizon.service.metrics import Metrics
 from flexhorizon.service.site_service import Service
 from flexhorizon.service.web.server import http_server
-from flexhorizon.simulation.broker_replay import Replay
+from flexhorizon.simulation.broker_replay import BrokerReplay
 from flexhorizon.simulation.generated_data import generated_series
-from flexhorizon.simulation.loads import World
-from flexhorizon.simulation.running_cost import Tally
+from flexhorizon.simulation.loads import SimulatedLoads
+from flexhorizon.simulation.running_cost import RunningCost
 
 HISTORY_S = 7 * DAY_S
 GENERATED_S = 365 * DAY_S
@@ -43,34 +51,36 @@ NOTICE = "This is a simulation on a fast clock. Its data is generated, unless yo
 log = logging.getLogger(__name__)
 
 
-def run_demo(
-    cycles: int | None,
-    pace_s: float,
-    series: list[str],
-    start: str | None,
-    end: str | None,
-    as_json: bool,
+def demo(
+    cycles: Annotated[int | None, typer.Option(min=1, help="Stop after so many hours.")] = None,
+    pace: Annotated[float, typer.Option(min=0, help="Seconds for each simulated hour.")] = 0.5,
+    series: SeriesOptions = None,
+    start: From = None,
+    end: To = None,
+    as_json: Json = False,
 ) -> None:
+    """Run a broker, a simulated town and fleet, and the controller, on a fast clock."""
+    series = series or []
     site = parse_site(files("flexhorizon.simulation").joinpath("demo.yaml").read_text())
     begin, until = period(start, end, site.zone)
     foresight = Foresight(site, _data(site, load_series(site, series, any_unit=True), begin))
-    world = World(site, foresight.case(begin and begin - HISTORY_S, until))
+    world = SimulatedLoads(site, foresight.case(begin and begin - HISTORY_S, until))
     horizon = world.truth.horizon
     first = min(HISTORY_S // site.step_s, horizon.steps // 3)
     if begin:
         first = int(np.searchsorted(horizon.step_starts, begin))
-    demo = _Demo(site, world, foresight.series["spot"], quiet=as_json)
-    run_until_stopped(demo.play(first, cycles, pace_s))
-    tally = demo.tally
+    show = _Demo(site, world, foresight.series["spot"], quiet=as_json)
+    run_until_stopped(show.play(first, cycles, pace))
+    running_cost = show.running_cost
     if as_json:
-        totals = {"cost": tally.cost, "baseline_cost": tally.baseline_cost}
+        totals = {"cost": running_cost.cost, "baseline_cost": running_cost.baseline_cost}
         say(
-            json.dumps({"cycles": demo.cycles, "generated": len(series) < len(site.feeds)} | totals)
+            json.dumps({"cycles": show.cycles, "generated": len(series) < len(site.feeds)} | totals)
         )
     else:
-        saved = saving(tally.saving, tally.baseline_cost, site.currency)
-        baseline = money(tally.baseline_cost, site.currency)
-        say(f"\nSaving after {demo.cycles} simulated hours: {saved} of {baseline}.")
+        saved = saving(running_cost.saving, running_cost.baseline_cost, site.currency)
+        baseline = money(running_cost.baseline_cost, site.currency)
+        say(f"\nSaving after {show.cycles} simulated hours: {saved} of {baseline}.")
 
 
 def _data(site: Site, recorded: dict[str, Series], begin: float | None) -> dict[str, Series]:
@@ -98,9 +108,9 @@ class _Demo:
         f"{'town MW':>16}{'fleet kW':>15}{'saved':>12}"
     )
 
-    def __init__(self, site: Site, world: World, prices: Series, *, quiet: bool) -> None:
+    def __init__(self, site: Site, world: SimulatedLoads, prices: Series, *, quiet: bool) -> None:
         self._site, self._world, self._prices, self._quiet = site, world, prices, quiet
-        self.cycles, self.tally = 0, Tally(world)
+        self.cycles, self.running_cost = 0, RunningCost(world)
 
     async def play(self, first: int, cycles: int | None, pace_s: float) -> None:
         clock, metrics = VirtualClock(float(self._world.truth.horizon.edges[first])), Metrics()
@@ -122,20 +132,20 @@ class _Demo:
             log.info("compiling the kernels, which takes a while the first time only")
             await pool.ready()
             await warm_up_beside_loop()
-            replay = Replay(self._world, {"spot": self._prices}, service, clock)
+            replay = BrokerReplay(self._world, {"spot": self._prices}, service, clock)
             async with asyncio.TaskGroup() as tasks, aclosing(replay.steps(first)) as steps:
-                link = tasks.create_task(service.run())
+                session = tasks.create_task(service.run())
                 async for t in steps:
-                    self.tally.add(t)
+                    self.running_cost.add(t)
                     self._show(t, replay)
                     self.cycles += 1
                     if self.cycles == cycles:
                         break
                     # The first day is hurried, so that the page soon has a past to show.
                     await asyncio.sleep(pace_s if self.cycles > 24 else pace_s / 10)
-                link.cancel()
+                session.cancel()
 
-    def _show(self, t: int, replay: Replay) -> None:
+    def _show(self, t: int, replay: BrokerReplay) -> None:
         site, world, truth = self._site, self._world, self._world.truth
         signal = replay.heard.get(Topics(site.name)("signal", "town"))
         if self._quiet or not signal:
@@ -156,5 +166,5 @@ class _Demo:
             f"{when:%a %d %b %H:%M}{truth.grid.price_per_kwh[t] * KWH_PER_MWH:>8.1f}"
             f"  {signal['penalty']:+.2f} {bar}{signal['price_per_mwh']:>7.1f}"
             f"{town[0]:>9.2f} > {town[1]:4.2f}{fleet[0]:>8.0f} > {fleet[1]:4.0f}"
-            f"{self.tally.saving:>8.0f} {site.currency}"
+            f"{self.running_cost.saving:>8.0f} {site.currency}"
         )

@@ -1,13 +1,26 @@
 """flexhorizon init"""
 
 import re
+from enum import StrEnum
 from importlib.resources import files
 from pathlib import Path
+from typing import Annotated
+
+import typer
 
 from flexhorizon.errors import InputError
 
 
-def write_starter(path: Path, kind: str) -> None:
+class Starter(StrEnum):
+    HEATING = "heating"
+    FLEET = "fleet"
+
+
+def init(
+    path: Annotated[Path, typer.Argument(metavar="SITE.yaml")] = Path("site.yaml"),
+    kind: Annotated[Starter, typer.Option(help="District heating, or a fleet.")] = Starter.HEATING,
+) -> None:
+    """Write a commented site file to start from."""
     name = re.sub(r"[^\w.-]+", "-", path.stem).strip(".-")[:64] or "site"
     text = files("flexhorizon.cli.live").joinpath("starters", f"{kind}.yaml").read_text("utf-8")
     try:

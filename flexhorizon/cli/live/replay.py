@@ -1,41 +1,36 @@
-"""flexhorizon backup, export and replay"""
+"""flexhorizon replay"""
 
 import json
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
+import typer
 
-from flexhorizon.adapters.files.site_file import load_site
 from flexhorizon.adapters.files.text import read_text
 from flexhorizon.adapters.reports.report import money
-from flexhorizon.adapters.state.database import back_up
-from flexhorizon.adapters.state.records import find_record, read_record
-from flexhorizon.cli.inputs import period
-from flexhorizon.cli.offline.plan import deliver_plan
-from flexhorizon.cli.output import Output, say
+from flexhorizon.adapters.state.records import read_record
+from flexhorizon.cli.options import (
+    Csv,
+    Html,
+    Json,
+)
+from flexhorizon.cli.output import Output
+from flexhorizon.cli.plan_output import deliver_plan
 from flexhorizon.cli.recording import solving
 from flexhorizon.controller.explanation import explain
-from flexhorizon.controller.site import Site
 from flexhorizon.errors import InputError
 from flexhorizon.models.planning.planner import make_plan
 
 
-def back_up_site(path: Path, target: Path) -> None:
-    site = load_site(path)
-    back_up(_state_of(site, path), site.name, target)
-    say(f"Wrote {target}. To restore it, stop the controller and put it in place of {site.state}.")
-
-
-def export_cycle(path: Path, cycle: int | None, at: str | None) -> None:
-    site = load_site(path)
-    say(
-        json.dumps(
-            find_record(_state_of(site, path), site.name, cycle, period(at, None, site.zone)[0])
-        )
-    )
-
-
-def replay_cycle(path: Path, output: Output) -> None:
+def replay(
+    path: Annotated[Path, typer.Argument(metavar="CYCLE.json")],
+    as_json: Json = False,
+    html: Html = None,
+    csv: Csv = None,
+) -> None:
+    """Solve an exported cycle again, and say why it did what it did."""
+    output = Output(as_json, html, csv)
     try:
         content = json.loads(read_text(path))
     except json.JSONDecodeError as error:
@@ -63,9 +58,3 @@ def replay_cycle(path: Path, output: Output) -> None:
         "reasons": record.reasons,
     }
     deliver_plan(record, record.case, plan, figures, extra, output, [why, *record.reasons])
-
-
-def _state_of(site: Site, path: Path) -> Path:
-    if not site.state:
-        raise InputError(f"{path}: has no state key, so nothing is stored")
-    return site.state

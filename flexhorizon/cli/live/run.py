@@ -2,22 +2,34 @@
 
 import asyncio
 import logging
+import re
 import signal
 import sys
 from contextlib import AsyncExitStack, suppress
 from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
 
 from flexhorizon.adapters.clocks import WallClock
-from flexhorizon.adapters.files.site_folder import Found, SiteFiles
+from flexhorizon.adapters.files.site_folder import LoadedSites, SiteFiles
+from flexhorizon.adapters.logs import configure_logging
 from flexhorizon.adapters.workers.planners import PoolPlanner, warm_up_beside_loop
 from flexhorizon.cli.inputs import load_series
 from flexhorizon.cli.live.shutdown import run_until_stopped
+from flexhorizon.cli.options import (
+    Ray,
+    SeriesOptions,
+    WorkerCount,
+)
 from flexhorizon.cli.workers import Workers
 from flexhorizon.controller.site.service import HttpSpec
 from flexhorizon.errors import InputError
 from flexhorizon.models.time.series import Series
 from flexhorizon.service.metrics import Metrics
-from flexhorizon.service.scheduler import Pacer
+from flexhorizon.service.scheduler import CycleScheduler
 from flexhorizon.service.site_service import Service
 from flexhorizon.service.supervisor import Supervisor
 from flexhorizon.service.web.server import http_server
@@ -32,19 +44,48 @@ class Settings:
     http_port: int | None
 
 
-def run_sites(files: SiteFiles, series: list[str], settings: Settings) -> None:
+class LogFormat(StrEnum):
+    TEXT = "text"
+    JSON = "json"
+
+
+def run(
+    sites: Annotated[list[Path], typer.Argument(metavar="SITE.yaml...", show_default=False)],
+    series: SeriesOptions = None,
+    shadow: Annotated[bool, typer.Option("--shadow", help="Plan, but tell no device.")] = False,
+    log_format: Annotated[LogFormat, typer.Option()] = LogFormat.TEXT,
+    workers: WorkerCount = None,
+    ray: Ray = None,
+    share: Annotated[str, typer.Option(metavar="I/N", help="Run that share of the sites.")] = "1/1",
+    portfolio: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Sum the sites on flexhorizon/NAME/portfolio."),
+    ] = None,
+    http_port: Annotated[
+        int | None, typer.Option(min=0, max=65535, help="In place of the sites'.")
+    ] = None,
+) -> None:
+    """Run the live controller for site files or folders. A series is history to start from."""
+    match = re.fullmatch(r"(\d+)/(\d+)", share)
+    if not (match and 1 <= int(match[1]) <= int(match[2])):
+        raise InputError(f"--share {share}: give one such as 2/4")
+    if portfolio is not None and not re.fullmatch(r"[\w.-]+", portfolio):
+        raise InputError(f"--portfolio {portfolio}: use letters, digits, _ . or -")
+    configure_logging(timestamps=True, as_json=log_format is LogFormat.JSON)
+    files = SiteFiles(sites, int(match[1]), int(match[2]), shadow)
+    settings = Settings(Workers(workers, ray), portfolio, http_port)
     _allow_many_sockets()
     found = files.read()
     if not found.sites:
         raise InputError("\n".join(found.faults.values()) or "there is no site file to run")
     if series and len(found.sites) > 1:
         raise InputError("--series goes with one site file")
-    history = load_series(next(iter(found.sites.values())), series)
+    history = load_series(next(iter(found.sites.values())), series or [])
     run_until_stopped(_serve(files, found, history, settings))
 
 
 async def _serve(
-    files: SiteFiles, found: Found, history: dict[str, Series], settings: Settings
+    files: SiteFiles, found: LoadedSites, history: dict[str, Series], settings: Settings
 ) -> None:
     metrics, clock, reload = Metrics(), WallClock(), asyncio.Event()
     if sys.platform != "win32":
@@ -54,9 +95,9 @@ async def _serve(
         pool = await stack.enter_async_context(
             settings.workers.pool(len(found.sites) + 64 * may_grow, elastic=True)
         )
-        pacer = await stack.enter_async_context(Pacer(clock))
+        scheduler = await stack.enter_async_context(CycleScheduler(clock))
         brokers = await stack.enter_async_context(AsyncExitStack())
-        supervisor = Supervisor(clock, PoolPlanner(pool), pacer, metrics, brokers)
+        supervisor = Supervisor(clock, PoolPlanner(pool), scheduler, metrics, brokers)
         stack.push_async_callback(supervisor.stop)
         for spec in _http_specs(found, settings.http_port):
             await stack.enter_async_context(http_server(spec, metrics.services, metrics.registry))
@@ -79,7 +120,7 @@ async def _serve(
             faults = await supervisor.apply(await asyncio.to_thread(files.read))
 
 
-def _http_specs(found: Found, port: int | None) -> list[HttpSpec | None]:
+def _http_specs(found: LoadedSites, port: int | None) -> list[HttpSpec | None]:
     """One server shows all sites, at each address that any of them names."""
     specs = [site.http for site in found.sites.values() if site.http]
     if port is not None:

@@ -1,13 +1,15 @@
 """flexhorizon schema"""
 
 import json
+from typing import Annotated
 
+import typer
 from pydantic import BaseModel
 
 from flexhorizon.adapters.mqtt import payloads
-from flexhorizon.adapters.mqtt.hold_commands import HoldMessage, HoldPayload
-from flexhorizon.adapters.mqtt.job_commands import JobPayload
-from flexhorizon.adapters.mqtt.job_messages import JobMessage
+from flexhorizon.adapters.mqtt.commands.holds import HoldMessage, HoldPayload
+from flexhorizon.adapters.mqtt.commands.job_messages import JobMessage
+from flexhorizon.adapters.mqtt.commands.jobs import JobPayload
 from flexhorizon.controller.site import Site
 from flexhorizon.errors import InputError
 from flexhorizon.service.portfolio import PortfolioPayload
@@ -28,14 +30,17 @@ MODELS: dict[str, type[BaseModel]] = {
 }
 
 
-def print_schema(name: str) -> None:
+def schema(
+    name: Annotated[str, typer.Argument(help="site, or a payload such as plan.")] = "site",
+) -> None:
+    """Print the JSON Schema of the site file or of a payload."""
     if name not in MODELS:
         raise InputError(f'there is no schema "{name}"; choose from {", ".join(MODELS)}')
-    schema = json.loads(
+    document = json.loads(
         json.dumps(MODELS[name].model_json_schema()), object_hook=_without_inner_defaults
     )
     print(
-        json.dumps({"$schema": "https://json-schema.org/draft/2020-12/schema"} | schema, indent=2)
+        json.dumps({"$schema": "https://json-schema.org/draft/2020-12/schema"} | document, indent=2)
     )
 
 

@@ -7,12 +7,24 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import time
 from pathlib import Path
+from typing import Annotated
 
+import typer
 from rich.console import Console
 from rich.progress import Progress
 
 from flexhorizon.adapters.files.site_file import load_site
 from flexhorizon.adapters.reports.plan_document import plan_document, times
+from flexhorizon.cli.options import (
+    Csv,
+    From,
+    Html,
+    Json,
+    Published,
+    SeriesOptions,
+    SiteFile,
+    To,
+)
 from flexhorizon.cli.output import Output
 from flexhorizon.cli.recording import Recording, Request, solving
 from flexhorizon.controller.site import Site
@@ -22,9 +34,22 @@ from flexhorizon.simulation.backtest_report import BacktestReport
 from flexhorizon.simulation.market import Market
 
 
-def backtest_site(
-    request: Request, town: Path | None, published: str, seed: int, output: Output
+def backtest(
+    path: SiteFile,
+    series: SeriesOptions = None,
+    start: From = None,
+    end: To = None,
+    town: Annotated[
+        Path | None, typer.Option(metavar="OTHER.yaml", help="How the customers really behave.")
+    ] = None,
+    published: Published = "13:00",
+    seed: Annotated[int, typer.Option(min=0, help="For the town's noise.")] = 0,
+    as_json: Json = False,
+    html: Html = None,
+    csv: Csv = None,
 ) -> None:
+    """Run the live cycle against a simulated site. Data before --from is history."""
+    request, output = Request(path, series, start, end), Output(as_json, html, csv)
     recording = Recording(request)
     site, market = recording.site, market_at(published)
     test = Backtest(site, load_town(site, town), recording.series, recording.period, market, seed)

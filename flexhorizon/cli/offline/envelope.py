@@ -3,12 +3,23 @@
 from flexhorizon.adapters.reports.plan_document import EnvelopesDocument, envelope_document, times
 from flexhorizon.adapters.reports.report import Report, Table, describe_period
 from flexhorizon.adapters.reports.site_charts import envelope_charts
+from flexhorizon.cli.options import Csv, From, Html, Json, SeriesOptions, SiteFile, To
 from flexhorizon.cli.output import Output
 from flexhorizon.cli.recording import Recording, Request
 from flexhorizon.controller import formatting
 
 
-def show_envelopes(request: Request, output: Output) -> None:
+def envelope(
+    path: SiteFile,
+    series: SeriesOptions = None,
+    start: From = None,
+    end: To = None,
+    as_json: Json = False,
+    html: Html = None,
+    csv: Csv = None,
+) -> None:
+    """Show how far each category's load can move."""
+    request, output = Request(path, series, start, end), Output(as_json, html, csv)
     recording = Recording(request)
     horizon, envelopes = recording.foresight.envelopes(*recording.period)
     categories = {name: envelope_document(one) for name, one in envelopes.items()}

@@ -2,16 +2,24 @@
 
 import json
 from dataclasses import replace
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+import typer
 
 from flexhorizon.adapters.files.csv_reader.series_file import read_series
 from flexhorizon.cli.inputs import split_source
+from flexhorizon.cli.options import (
+    From,
+    Json,
+    SeriesOptions,
+    SiteFile,
+    To,
+)
 from flexhorizon.cli.output import say
 from flexhorizon.cli.recording import Recording, Request
 from flexhorizon.controller import formatting
-from flexhorizon.controller.covariates import circumstances_of
+from flexhorizon.controller.covariates import covariates_of
 from flexhorizon.controller.site import Site
 from flexhorizon.errors import InputError, NoAnswerError
 from flexhorizon.models.response.flexibility_function import Response
@@ -29,7 +37,16 @@ SIGNAL = "signal"  # In --series, beside the site's feeds.
 USUAL_ALPHA = (0.0, 0.5, 0.0, 0.5)
 
 
-def fit_response(request: Request, demand: str | None, as_json: bool) -> None:
+def fit(
+    path: SiteFile,
+    series: SeriesOptions = None,
+    start: From = None,
+    end: To = None,
+    demand: Annotated[str | None, typer.Option(help="Which one, if there are several.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Estimate a flexibility function from a meter's series and --series signal=FILE."""
+    request = Request(path, series, start, end)
     options = request.series or []
     signals = [option.partition("=")[2] for option in options if option.partition("=")[0] == SIGNAL]
     if not signals:
@@ -80,7 +97,7 @@ def _log(recording: Recording, demand: str, source: str) -> Log:
     # Demand from before the first signal shows the baseline unmixed.
     first = max(sent[0] - 28 * DAY_S // site.step_s, 0)
     edges, penalties = edges[first : sent[-1] + 2], penalties[first : sent[-1] + 1]
-    return Log(edges, penalties, series[meter].means(edges), circumstances_of(site, series))
+    return Log(edges, penalties, series[meter].means(edges), covariates_of(site, series))
 
 
 def _block(response: Response) -> dict[str, Any]:

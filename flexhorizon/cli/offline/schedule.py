@@ -1,101 +1,53 @@
-"""flexhorizon schedule"""
+"""flexhorizon schedule
 
-import logging
-from asyncio.subprocess import Process
-from collections.abc import Iterator
+Its time limit counts from the start, so all that is slow to import waits until the clock runs.
+"""
+
+import time
 from pathlib import Path
-from typing import NamedTuple
+from typing import Annotated
 
-import numpy as np
+import typer
 
-from flexhorizon.adapters.files.job_problem import load_problem
-from flexhorizon.adapters.reports.charts import PALETTE, Chart
-from flexhorizon.adapters.reports.report import Report, Table
-from flexhorizon.adapters.reports.schedule_document import ScheduleDocument, schedule_document
-from flexhorizon.adapters.workers.job_search.coordinator import race
-from flexhorizon.cli.output import Output, say
-from flexhorizon.controller.formatting import suggestion
-from flexhorizon.errors import InputError, NoAnswerError
-from flexhorizon.models.jobs.offline.problem import JobProblem
-from flexhorizon.models.jobs.workload import Workload
-from flexhorizon.models.time.series import Series
+from flexhorizon.cli.options import Csv, Html, Json
+from flexhorizon.errors import InputError
 
-MOST_ROWS = 200
-COLUMNS = ("id", "start", "end", "mode")
-
-log = logging.getLogger(__name__)
+LONGEST_LIMIT_S = 7 * 86400
+INTERPRETER_S = 0.7  # What Python takes to start and to end, on a busy machine.
 
 
-class _Run(NamedTuple):
-    start: int
-    end: int
-    id: str
-    mode: int
+def schedule(
+    path: Annotated[Path, typer.Argument(metavar="PROBLEM.json", show_default=False)],
+    time_limit: Annotated[
+        float, typer.Option(metavar="S", help="Seconds until the best schedule so far is returned.")
+    ] = 30.0,
+    as_json: Json = False,
+    html: Html = None,
+    csv: Csv = None,
+) -> None:
+    """Schedule jobs for the lowest peak or cost."""
+    if not 0 < time_limit <= LONGEST_LIMIT_S:
+        raise InputError(f"--time-limit: must be above 0 and at most {LONGEST_LIMIT_S} seconds")
+    deadline = time.monotonic() + time_limit - min(time_limit / 20, INTERPRETER_S)
+    import asyncio
 
+    from flexhorizon.adapters.workers.job_search.processes import search_processes
 
-async def schedule_jobs(path: Path, racers: list[Process], deadline: float, output: Output) -> None:
-    problem = load_problem(path)
-    _warn_of_slips(path, problem.workload)
-    try:
-        document = schedule_document(problem, await race(problem, racers, deadline))
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    if document.objective is None:
-        if output.as_json:
-            say(document.to_json())
-        raise NoAnswerError(f"{path}: {document.status}: {document.reason}")
-    runs = [
-        _Run(run.start, run.end, job.id, run.mode)
-        for job in document.jobs
-        for run in ([job] if job.runs is None else job.runs)
-    ]
-    output.deliver(
-        document.to_json(),
-        _report(path, problem, document, sorted(runs)),
-        lambda: _charts(problem, document, sorted(runs)),
-        lambda: {key: [getattr(run, key) for run in runs] for key in COLUMNS},
-    )
+    async def solve() -> None:
+        async with (
+            search_processes() as processes
+        ):  # They import their modules while this one does.
+            from flexhorizon.adapters.files.job_problem import load_problem
+            from flexhorizon.adapters.workers.job_search.coordinator import search
+            from flexhorizon.cli.output import Output
+            from flexhorizon.cli.schedule_output import deliver_schedule, warn_of_slips
 
+            problem = load_problem(path)
+            warn_of_slips(path, problem.workload)
+            try:
+                found = await search(problem, processes, deadline)
+            except InputError as error:
+                raise InputError(f"{path}: {error}") from None
+            deliver_schedule(path, problem, found, Output(as_json, html, csv))
 
-def _warn_of_slips(path: Path, workload: Workload) -> None:
-    """A resource without a limit is allowed, but beside an unused limit it is likely misspelt."""
-    used = {name for job in workload.jobs for mode in job.modes for name in mode.uses}
-    bounded = workload.limits.keys() | workload.budgets.keys()
-    for name in sorted(used - bounded):
-        hint = suggestion(name, bounded - used)
-        log.warning('%s: jobs use "%s", which has no limit or budget%s', path, name, hint)
-
-
-def _report(
-    path: Path, problem: JobProblem, document: ScheduleDocument, runs: list[_Run]
-) -> Report:
-    size = f"{len(document.jobs):,} jobs in {len(document.load):,} steps: {document.status}"
-    figures = {
-        str(problem.objective): f"{document.objective:,.6g}",
-        "bound": f"{document.bound:,.6g} (no schedule is better; gap {document.gap:.2%})",
-    }
-    rows = [[str(getattr(run, key)) for key in COLUMNS] for run in runs[:MOST_ROWS]]
-    more = len(runs) - len(rows)
-    notes = [f"and {more:,} more; --json and --csv list them all"] if more else []
-    return Report(path.name, size, figures, [Table("Runs", ("job", *COLUMNS[1:]), rows)], notes)
-
-
-def _charts(problem: JobProblem, document: ScheduleDocument, runs: list[_Run]) -> Iterator[Chart]:
-    edges = np.arange(len(document.load) + 1.0)
-    chart = Chart("Load", "power in each step")
-    chart.steps("load", Series(edges, np.array(document.load)), "area")
-    for name, values in {"base load": problem.base_load, "own supply": problem.supply}.items():
-        if values.any():
-            chart.steps(name, Series(edges, values), "dashed")
-    yield chart
-    chart = Chart("Jobs", "runs, in steps")
-    chart.spans("runs", [(run.id, run.start, run.end) for run in runs], PALETTE[0])
-    yield chart
-    if problem.price.any():
-        chart = Chart("Price", "in each step")
-        chart.steps("price", Series(edges, problem.price), "area")
-        yield chart
-    chart = Chart("Store levels", "energy")
-    for name, store in document.stores.items():
-        chart.points(name, edges[1:], np.array(store.level), "area")
-    yield chart
+    asyncio.run(solve())

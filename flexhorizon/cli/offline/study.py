@@ -4,26 +4,36 @@ import json
 import logging
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+import typer
 
 from flexhorizon.adapters.files.csv_reader.series_file import read_series
 from flexhorizon.adapters.files.site_file import load_site
 from flexhorizon.adapters.reports.charts import GREY, Chart
 from flexhorizon.adapters.reports.report import Report, Table, describe_period
 from flexhorizon.cli.inputs import split_source
+from flexhorizon.cli.options import (
+    Csv,
+    From,
+    Html,
+    Json,
+    SeriesOptions,
+    SiteFile,
+    To,
+)
 from flexhorizon.cli.output import Output
 from flexhorizon.cli.recording import Recording, Request, solving
 from flexhorizon.controller import formatting
 from flexhorizon.controller.cases import with_candidates
 from flexhorizon.controller.foresight import without_gaps
+from flexhorizon.controller.formatting import KWH_PER_MWH
 from flexhorizon.controller.site import Site
-from flexhorizon.controller.timeline import KWH_PER_MWH
 from flexhorizon.errors import InputError
-from flexhorizon.models.planning.study import Variant, correlation, study
+from flexhorizon.models.planning.study import Variant, correlation, study_variants
 from flexhorizon.models.plant.assets import Unit
 from flexhorizon.models.plant.case import Case
 
@@ -32,31 +42,40 @@ SOLAR = "solar_field"
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class SolarField:
-    source: str  # Irradiance in W/m2.
-    area_m2: float
-    efficiency: float
-
-
-def run_study(
-    request: Request,
-    capacities: str,
-    storage: Path | None,
-    solar: SolarField | None,
-    customers: int | None,
-    output: Output,
+def study(
+    path: SiteFile,
+    series: SeriesOptions = None,
+    start: From = None,
+    end: To = None,
+    capacities: Annotated[
+        str, typer.Option(help="The values of C, in hours.")
+    ] = "0.4,0.68,1.16,1.84,2.5,4",
+    storage: Annotated[
+        Path | None, typer.Option(metavar="SITE.yaml", help="Take the stores to size from here.")
+    ] = None,
+    solar: Annotated[
+        str | None,
+        typer.Option(metavar="FILE[:COLUMN]", help="Add a solar field; irradiance in W/m2."),
+    ] = None,
+    solar_area: Annotated[float, typer.Option(min=0, help="In m2.")] = 4000,
+    solar_efficiency: Annotated[float, typer.Option(min=0, max=1)] = 0.43,
+    customers: Annotated[int | None, typer.Option(min=1, help="To show savings for each.")] = None,
+    as_json: Json = False,
+    html: Html = None,
+    csv: Csv = None,
 ) -> None:
+    """Compare the plant alone, with response over a range of C, and with sized storage."""
+    request, output = Request(path, series, start, end), Output(as_json, html, csv)
     recording = Recording(request)
     site = recording.site
     if not site.units or not any(demand.response for demand in site.demands.values()):
         raise InputError(f"{request.path}: a study needs units, and a demand with a response block")
     case = with_candidates(load_site(storage) if storage else site, recording.case())
     if solar:
-        case = _with_solar(site, case, solar)
+        case = _with_solar(site, case, solar, solar_area * solar_efficiency)
     variants = []
     with solving(request.path):
-        for variant in study(case, _capacities(capacities), recording.limits()):
+        for variant in study_variants(case, _capacities(capacities), recording.limits()):
             log.info(
                 "%s: %.2f %s/MWh", variant.name, variant.cost_per_kwh * KWH_PER_MWH, site.currency
             )
@@ -87,11 +106,11 @@ def _capacities(text: str) -> list[float]:
     raise InputError(f"--capacities {text}: give hours from 0.01 to 100, such as 0.68,1.16,1.84")
 
 
-def _with_solar(site: Site, case: Case, field: SolarField) -> Case:
+def _with_solar(site: Site, case: Case, source: str, effective_m2: float) -> Case:
     irradiance = without_gaps(
-        "--solar", read_series(*split_source(field.source), site.zone), case.horizon
+        "--solar", read_series(*split_source(source), site.zone), case.horizon
     )
-    heat_kw = irradiance.clip(0) / 1000 * field.area_m2 * field.efficiency
+    heat_kw = irradiance.clip(0) / 1000 * effective_m2
     free = case.horizon.constant(0.0)
     return replace(
         case, units=(*case.units, Unit(SOLAR, heat_kw, free, free, case.demands[0].node))

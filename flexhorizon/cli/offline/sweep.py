@@ -6,11 +6,23 @@ import logging
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
+
+import typer
 
 from flexhorizon.adapters.reports.report import Report, Table, money, saving
 from flexhorizon.adapters.workers.pool import WorkerError
 from flexhorizon.cli.offline.backtest import load_town, market_at
+from flexhorizon.cli.options import (
+    Csv,
+    From,
+    Json,
+    Published,
+    Ray,
+    SeriesOptions,
+    To,
+    WorkerCount,
+)
 from flexhorizon.cli.output import Output
 from flexhorizon.cli.recording import Recording, Request
 from flexhorizon.cli.workers import Workers
@@ -39,9 +51,22 @@ class _Trial:
 
 
 def sweep(
-    requests: list[Request], towns: list[Path], published: str, workers: Workers, output: Output
+    sites: Annotated[list[Path], typer.Argument(metavar="SITE.yaml...", show_default=False)],
+    series: SeriesOptions = None,
+    start: From = None,
+    end: To = None,
+    towns: Annotated[
+        list[Path] | None, typer.Option("--town", metavar="OTHER.yaml", help="May be repeated.")
+    ] = None,
+    published: Published = "13:00",
+    workers: WorkerCount = None,
+    ray: Ray = None,
+    as_json: Json = False,
+    csv: Csv = None,
 ) -> None:
-    trials, choices = {}, list[Path | None](towns) or [None]
+    """Backtest each site against each town, in parallel."""
+    requests = [Request(site, series, start, end) for site in sites]
+    trials, choices = {}, list[Path | None](towns or ()) or [None]
     for (request, one), town in product([(r, Recording(r)) for r in requests], choices):
         trial = _Trial(
             one.site,
@@ -52,7 +77,7 @@ def sweep(
             one.limits(),
         )
         trials[str(request.path), str(town or "")] = trial
-    results = asyncio.run(_run_all(list(trials.values()), workers))
+    results = asyncio.run(_run_all(list(trials.values()), Workers(workers, ray)))
     rows = [
         {"site": site, "town": town} | result
         for (site, town), result in zip(trials, results, strict=True)
@@ -62,7 +87,7 @@ def sweep(
         for row, trial in zip(rows, trials.values(), strict=True)
     ]
     table = Table("Backtests", ("site", "town", "cost", "saving", "with foresight"), cells)
-    output.deliver(
+    Output(as_json, None, csv).deliver(
         json.dumps({"backtests": rows}),
         Report("Sweep", f"{len(rows)} backtests", tables=[table]),
         list,

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -33,6 +33,8 @@ def with_nulls(values: Sequence[float]) -> list[float | None]:
 
 class Feed(ABC):
     """Methods that take data raise InputError, and then change nothing."""
+
+    STORED_AS: ClassVar[str]  # Its name in the state file.
 
     def __init__(self, spec: FeedSpec, step_s: int, plausible: float) -> None:
         self.spec, self.step_s, self.plausible = spec, step_s, plausible
@@ -79,7 +81,7 @@ class Feed(ABC):
 
     @property
     def _meaning(self) -> str:
-        return f"{type(self).__name__} of {self.spec.kind}"
+        return f"{self.STORED_AS} of {self.spec.kind}"
 
     def _saved(self, intervals: Series) -> dict[str, Any]:
         return {
@@ -101,8 +103,8 @@ class Feed(ABC):
         wanted = series.between(start, end).scaled(self.spec.factor)
         if not wanted.span:
             raise InputError(
-                f"its values, {formatting.utc(span[0])} to {formatting.utc(span[1])}, all lie outside "
-                f"the period in use, {formatting.utc(start)} to {formatting.utc(end)}"
+                f"its values, {formatting.utc(span[0])} to {formatting.utc(span[1])}, all lie "
+                f"outside the period in use, {formatting.utc(start)} to {formatting.utc(end)}"
             )
         self._check_magnitude(float(np.nanmax(np.abs(wanted.values))), self.plausible)
         before = self.intervals.between(start)

@@ -15,8 +15,10 @@ from flexhorizon.models.time.series import Series
 FURTHEST_AHEAD_S = 31 * DAY_S
 
 
-class Announcements(Feed):
+class IntervalFeed(Feed):
     """Prices and forecasts: values for intervals, mostly of the future. The latest word counts."""
+
+    STORED_AS = "Announcements"
 
     def add_readings(self, readings: Sequence[Reading], now: float) -> None:
         """A value without an end, such as a fuel price or a temperature, holds for `max_age`."""

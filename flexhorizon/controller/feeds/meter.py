@@ -126,6 +126,8 @@ class Meter(Feed):
 
 
 class OneMeter(Meter):
+    STORED_AS = "OneMeter"
+
     def __init__(self, spec: FeedSpec, step_s: int, plausible: float) -> None:
         super().__init__(spec, step_s, plausible)
         self._log = Log()

@@ -5,7 +5,6 @@ asked for, so the order of arrival does not matter. Older readings are settled i
 each step, which bounds both the memory and the work of a cycle.
 """
 
-import base64
 import math
 from collections.abc import Sequence
 from itertools import compress
@@ -17,7 +16,7 @@ from flexhorizon.controller.feeds.feed import Reading, history_start, with_nulls
 from flexhorizon.controller.feeds.meter import Log, Meter
 from flexhorizon.controller.site.feeds import FeedSpec
 from flexhorizon.errors import InputError
-from flexhorizon.models.arrays import Flags, Floats, Indices
+from flexhorizon.models.arrays import Flags, Floats, Indices, from_base64, to_base64
 from flexhorizon.models.metering import sums
 from flexhorizon.models.metering.readings import GLITCH_READINGS, counter_power
 from flexhorizon.models.metering.sums import Stretches, Tally
@@ -47,7 +46,7 @@ class Member(Log):
         self.settled_until = times[0] if drawn_s else -math.inf
 
 
-class Census(NamedTuple):
+class MeterCount(NamedTuple):
     reporting: int
     silent: list[str]  # These are estimated.
 
@@ -59,6 +58,8 @@ class _Settlement(NamedTuple):
 
 
 class MeterSum(Meter):
+    STORED_AS = "MeterSum"
+
     def __init__(self, spec: FeedSpec, step_s: int, plausible: float) -> None:
         super().__init__(spec, step_s, plausible)
         self._members: dict[str, Member] = {}
@@ -121,7 +122,7 @@ class MeterSum(Meter):
             self._sum = self._summed().updated(self.intervals)
         return self._sum
 
-    def census(self, now: float) -> Census:
+    def census(self, now: float) -> MeterCount:
         reporting, silent = 0, []
         for name, member in self._members.items():
             age_s = now - member.times[-1]
@@ -129,7 +130,7 @@ class MeterSum(Meter):
                 reporting += 1
             elif age_s <= self.spec.forget_after_s:
                 silent.append(name)
-        return Census(reporting, silent)
+        return MeterCount(reporting, silent)
 
     def is_silent(self, now: float) -> bool:
         longest_s = self.spec.max_age_s or self._least_age_s
@@ -156,14 +157,15 @@ class MeterSum(Meter):
             "first": self._first if self._members else None,
             "settled": [[start, *tally] for start, tally in steps.items()],
             "meters": list(compress(self._members, remaining)),
-            "drawn": _packed(np.vstack([counts, columns[1:]])[:, remaining]),
-            "readings": _packed(np.vstack([times[kept], values[kept]])),
+            "drawn": to_base64(np.vstack([counts, columns[1:]])[:, remaining]),
+            "readings": to_base64(np.vstack([times[kept], values[kept]])),
         }
 
     def _restore_readings(self, saved: dict[str, Any]) -> None:
-        times, values = _unpacked(saved["readings"], 2)
+        times, values = from_base64(saved["readings"]).reshape(2, -1).tolist()
         self._members, end = {}, 0
-        for name, count, *drawn in zip(saved["meters"], *_unpacked(saved["drawn"], 3), strict=True):
+        columns = from_base64(saved["drawn"]).reshape(3, -1).tolist()
+        for name, count, *drawn in zip(saved["meters"], *columns, strict=True):
             own = slice(end, end := end + int(count))
             self._members[name] = Member(times[own], with_nulls(values[own]), *drawn)
         self._first, self._sum, self._settled = saved["first"] or math.inf, None, {}
@@ -265,14 +267,6 @@ class MeterSum(Meter):
         self._room, self._sum = max(OPEN_READINGS, FEWEST_OPEN * len(rows)), None
 
 
-def _packed(rows: Floats) -> str:
-    return base64.b64encode(rows.astype("<f8").tobytes()).decode()
-
-
-def _unpacked(text: str, rows: int) -> list[list[float]]:
-    return list(np.frombuffer(base64.b64decode(text), "<f8").reshape(rows, -1).tolist())
-
-
 def _booked(
     steps: dict[int, tuple[float, float]], edges: Floats, more: Tally
 ) -> dict[int, tuple[float, float]]:
@@ -285,11 +279,11 @@ def _booked(
     return steps
 
 
-def _is_tolerable(census: Census) -> bool:
+def _is_tolerable(census: MeterCount) -> bool:
     return len(census.silent) <= TOLERATED_SHARE * (census.reporting + len(census.silent))
 
 
-def _describe(census: Census) -> str:
+def _describe(census: MeterCount) -> str:
     count = len(census.silent)
     names = ", ".join(sorted(census.silent)[:3]) + (", ..." if count > 3 else "")
     return f"has {count} of {count + census.reporting} meters silent ({names}); estimating them"

@@ -196,7 +196,8 @@ class JobBook:
             return None
         takes = formatting.duration(needed_s)
         if job.pauses and (power_kw := job.modes[0].power_kw):
-            takes += f" for {formatting.energy(needed_s * power_kw / HOUR_S)} at {formatting.power(power_kw)}"
+            energy = formatting.energy(needed_s * power_kw / HOUR_S)
+            takes += f" for {energy} at {formatting.power(power_kw)}"
         if left_s == reach_s(self._site):
             return f"it takes {takes}, but a plan reaches only {formatting.duration(left_s)} ahead"
         return f"it takes {takes}, but its deadline leaves {formatting.duration(max(left_s, 0))}"

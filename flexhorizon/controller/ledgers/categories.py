@@ -4,15 +4,27 @@ A meter shows the load after control. The ledger tells the controller's shifts f
 would have been, so that the forecast learns only the latter and its errors never become charge.
 """
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from flexhorizon.controller import formatting
 from flexhorizon.controller.feeds import history_start
 from flexhorizon.controller.ledgers.history import compacted, per_step, replanned
+from flexhorizon.controller.ledgers.kind import Ledgers
+from flexhorizon.controller.status import NOTICEABLE, Cause, Reason
 from flexhorizon.models.arrays import Floats
+from flexhorizon.models.envelopes.envelope import energy_limits
+from flexhorizon.models.plant.assets import Category
+from flexhorizon.models.plant.case import Case
+from flexhorizon.models.plant.plan import Plan
 from flexhorizon.models.time.horizon import DAY_S, HOUR_S, Horizon, step_edges, step_start
 from flexhorizon.models.time.series import Series
+
+# Of an envelope's width. No fleet follows its setpoint exactly, and an envelope that rests on a
+# forecast moves with each revision of it.
+_METERING_SLACK, _FORECAST_SLACK = 0.02, 0.25
 
 
 @dataclass
@@ -84,3 +96,45 @@ class CategoryLedger:
         measured_kw = drawn_kw - scheduled_kw.means(edges)
         unknown = np.isnan(measured_kw) | np.isnan(metered_kw.means(edges))
         return np.where(unknown, inferred_kw, measured_kw)
+
+
+class CategoryLedgers(Ledgers[CategoryLedger]):
+    def opened(self) -> dict[str, CategoryLedger]:
+        return {name: CategoryLedger() for name in self.site.categories}
+
+    def advance(self, now: float) -> None:
+        meters, step_s = self.meters, self.site.step_s
+        for name, spec in self.site.categories.items():
+            scheduled = meters.feeds[spec.baseline].known(now) if spec.baseline else None
+            metered_kw = meters.answer(meters.measured(spec.meter, now))
+            self[name].advance(metered_kw, scheduled, now, step_s, relative=spec.follows == "shift")
+
+    def applied_to(self, case: Case) -> Case:
+        def present(category: Category) -> Category:
+            ledger = self[category.name]
+            previous_kw = per_step(ledger.asked_kw, case.horizon.edges)
+            return replace(category, charge_kwh=ledger.charge_kwh, previous_shift_kw=previous_kw)
+
+        return replace(case, categories=tuple(map(present, case.categories)))
+
+    def record(self, case: Case, plan: Plan) -> None:
+        for name in plan.dispatch.charge_kwh:
+            curtailed_kw = plan.dispatch.curtailed_kw.get(name, case.horizon.constant(0.0))
+            load_kw, baseline_kw = plan.dispatch.power_kw[name], case.baselines_kw[name]
+            self[name].record(case.horizon, load_kw, baseline_kw, curtailed_kw)
+
+    def rewind(self, now: float) -> None:
+        for ledger in self.values():
+            if ledger.settled_until is not None and ledger.settled_until > now:
+                ledger.settled_kwh, ledger.settled_until = ledger.charge_kwh, now
+
+    def reasons(self, case: Case) -> Iterator[Reason]:
+        for category in case.categories:
+            name, charge_kwh, now = category.name, category.charge_kwh, case.horizon.edges[:1]
+            (lowest,), (highest,) = energy_limits(category.scheduled_kw, category.window_h, now)
+            beyond_kwh = max(lowest - charge_kwh, charge_kwh - highest)
+            slack = _METERING_SLACK if self.site.categories[name].baseline else _FORECAST_SLACK
+            if beyond_kwh > max(NOTICEABLE, slack * (highest - lowest)):
+                side = "below" if charge_kwh < lowest else "above"
+                text = f"{name}: charge is {formatting.energy(beyond_kwh)} {side} its envelope"
+                yield Reason(Cause.OUTSIDE_BAND, text)

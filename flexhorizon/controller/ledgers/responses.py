@@ -1,12 +1,20 @@
 """Responsive demands: their state, what was announced to them, and what was learned of them."""
 
+import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from flexhorizon.controller.feeds import history_start
 from flexhorizon.controller.ledgers.history import announced, compacted, replanned
+from flexhorizon.controller.ledgers.kind import Ledgers
+from flexhorizon.controller.site.assets.demands import DemandSpec
+from flexhorizon.controller.status import Cause, Reason
 from flexhorizon.models.arrays import Floats
+from flexhorizon.models.plant.assets import Demand
+from flexhorizon.models.plant.case import Case
+from flexhorizon.models.plant.plan import Plan
 from flexhorizon.models.response.custom_model import CustomResponse
 from flexhorizon.models.response.flexibility_function import Response
 from flexhorizon.models.response.kalman_filter import Belief, Observations, track
@@ -16,9 +24,9 @@ from flexhorizon.models.time.series import Series
 OPEN_STEPS = 6  # The latest steps are filtered afresh in each cycle, so that late readings count.
 WEAK_BELOW = 0.7  # A strength above this is taken for 1: the filter's own jitter reaches that far.
 IGNORING_BELOW = 0.15
-LEAST_STRENGTH = (
-    0.05  # Signals go on even to customers who ignore them, or none could show a change.
-)
+# Signals go on even to customers who ignore them, or none could show a change.
+LEAST_STRENGTH = 0.05
+WORTH_TELLING = 0.25  # A learned model's departure from the site file's.
 
 
 @dataclass
@@ -107,3 +115,81 @@ class ResponseLedger:
 def announcing_until(horizon: Horizon, notice_s: float) -> float:
     """The end of the steps that a plan made now makes firm."""
     return step_start(horizon.start + notice_s, horizon.step_s) + horizon.step_s
+
+
+class ResponseLedgers(Ledgers[ResponseLedger]):
+    def opened(self) -> dict[str, ResponseLedger]:
+        return {name: ResponseLedger() for name, d in self.site.demands.items() if d.response_model}
+
+    def advance(self, now: float) -> None:
+        meters = self.meters
+        for name, spec in self.site.demands.items():
+            if response := spec.response_model:
+                metered_kw = meters.comparable(spec.meter, meters.feeds[spec.meter].known(now), now)
+                self[name].advance(response, meters.answer(metered_kw), now, self.site.step_s)
+
+    def applied_to(self, case: Case) -> Case:
+        def present(demand: Demand) -> Demand:
+            if not (demand.response and (ledger := self.get(demand.name))):
+                return demand
+            firm = _probed_penalties(ledger, self.site.demands[demand.name], case.horizon)
+            response, state = ledger.planning_model(demand.response), ledger.belief.state
+            return replace(demand, response=response, state=state, firm_penalties=firm)
+
+        return replace(case, demands=tuple(map(present, case.demands)))
+
+    def record(self, case: Case, plan: Plan) -> None:
+        for name, signal in plan.signals.items():
+            notice_s = self.site.demands[name].notice_h * HOUR_S
+            self[name].record(case.horizon, signal.penalties, case.baselines_kw[name], notice_s)
+
+    def rewind(self, now: float) -> None:
+        for ledger in self.values():
+            ledger.fitted_at = min(ledger.fitted_at, now)
+            ledger.ignored_at = min(ledger.ignored_at, now)
+            if ledger.settled_until is not None and ledger.settled_until > now:
+                ledger.settled, ledger.settled_until = ledger.belief, now
+            if ledger.announced_until > now + self.site.horizon_s:
+                ledger.announced_until = 0.0
+
+    def reasons(self, case: Case) -> Iterator[Reason]:
+        for name, ledger in self.items():
+            if not (spec := self.site.demands[name].response):
+                continue
+            strength, model = ledger.belief.strength, ledger.model(spec.model)
+            if not WEAK_BELOW - 0.2 < strength < 1.8:
+                how = (
+                    "ignore the signal"
+                    if strength < IGNORING_BELOW
+                    else "do not respond as modelled"
+                )
+                text = f"{name}: customers {how}; their response is {strength:.0%} of the model's"
+                yield Reason(Cause.RESPONSE_MISMATCH, text)
+            if departure(model, spec.model) > WORTH_TELLING:
+                text = (
+                    f"{name}: planning with a learned response, C = {model.capacity_h:.2f} h and "
+                    f"k = {model.k:.2f}; the site file has {spec.capacity_h:g} h and {spec.k:g}"
+                )
+                yield Reason(Cause.RESPONSE_LEARNED, text)
+
+
+def departure(learned: Response, configured: Response) -> float:
+    """The larger change of C and k, as a logarithm."""
+    ratios = learned.capacity_h / configured.capacity_h, learned.k / configured.k
+    return float(np.abs(np.log(ratios)).max())
+
+
+def _probed_penalties(
+    ledger: ResponseLedger, spec: DemandSpec, horizon: Horizon
+) -> tuple[float, ...]:
+    """The firm penalties, followed by any that become firm now with a test signal added."""
+    firm = ledger.firm_penalties(horizon)
+    if spec.learning != "probe":
+        return firm
+    starts = horizon.step_starts[len(firm) :]
+    starts = starts[starts < announcing_until(horizon, spec.notice_h * HOUR_S)]
+    planned = ledger.penalties.at(starts)
+    # Pseudo-random, and the same in a replay.
+    noise = [zlib.crc32(str(int(start)).encode() * 3) / 2**31 - 1 for start in starts]
+    probed = np.clip(planned + spec.probe * np.array(noise), -1, 1)
+    return (*firm, *probed[~np.isnan(probed)].tolist())

@@ -1,46 +1,23 @@
-"""Stores, units and peaks."""
+"""Units: whether each runs and since when, and any hold on it."""
 
-from dataclasses import dataclass, field
-from datetime import tzinfo
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from flexhorizon.controller.feeds import Reading, history_start
-from flexhorizon.controller.feeds.meter import CLOCK_SKEW_S
-from flexhorizon.controller.ledgers.history import replanned
+from flexhorizon.controller import formatting
+from flexhorizon.controller.ledgers.kind import Ledgers
+from flexhorizon.controller.status import Cause, Reason
+from flexhorizon.errors import InputError
 from flexhorizon.models.arrays import Floats
-from flexhorizon.models.plant.assets import Hold, Store, UnitState
-from flexhorizon.models.time.horizon import HOUR_S, Horizon, step_edges, step_start
-from flexhorizon.models.time.local_time import Period, local_seconds, period_numbers
+from flexhorizon.models.plant.assets import Hold, Unit, UnitState
+from flexhorizon.models.plant.case import Case
+from flexhorizon.models.plant.plan import Plan
+from flexhorizon.models.time.horizon import Horizon, step_start
 from flexhorizon.models.time.series import Series
 
 # After an order to switch, a meter may show the old state for so long without being believed.
 SWITCHING_S = 900.0
-
-
-@dataclass
-class StoreLedger:
-    level_kwh: float
-    as_of: float = 0.0
-    read_at: float = 0.0
-    issued_kw: Series = field(default_factory=Series)
-
-    def advance(self, store: Store, reading: Reading | None, now: float, step_s: int) -> None:
-        if reading and self.read_at < reading.time <= now + CLOCK_SKEW_S:
-            self.level_kwh = max(reading.value, 0.0)
-            self.as_of = self.read_at = reading.time
-        if self.as_of and now > self.as_of:
-            edges = step_edges(max(self.as_of, history_start(now, step_s)), now, step_s)
-            highest_kwh = max(store.capacity_kwh, self.level_kwh)
-            retention = store.retention(np.diff(edges) / HOUR_S)
-            for kept, gain_kwh in zip(
-                retention, store.stored(self.issued_kw.integrals(edges)), strict=True
-            ):
-                self.level_kwh = float(min(max(kept * self.level_kwh + gain_kwh, 0.0), highest_kwh))
-        self.as_of = now
-
-    def record(self, horizon: Horizon, charging_kw: Floats) -> None:
-        self.issued_kw = replanned(self.issued_kw, horizon, charging_kw)
 
 
 @dataclass
@@ -99,28 +76,58 @@ class UnitLedger:
         self.state = UnitState(bool(running[-1]), since, float(heats_kw[-1]) * bool(running[-1]))
 
 
-@dataclass
-class PeakLedger:
-    """The highest mean over a settlement period so far in this billing period."""
+class UnitLedgers(Ledgers[UnitLedger]):
+    def opened(self) -> dict[str, UnitLedger]:
+        return {name: UnitLedger() for name in self.site.units}
 
-    reached_kw: float = 0.0
-    period: int | None = None
-    issued_kw: Series = field(default_factory=Series)
+    def advance(self, now: float) -> None:
+        for name, spec in self.site.units.items():
+            metered_kw = self.meters.answer(self.meters.measured(spec.meter, now))
+            least_kw = spec.min_load_kw / 2 or spec.heat_kw / 1000
+            self[name].advance(metered_kw, least_kw, now, self.site.step_s)
 
-    def advance(
-        self, metered_kw: Series, now: float, settlement_s: int, zone: tzinfo, period: Period
-    ) -> None:
-        end = step_start(now, settlement_s)
-        edges = step_edges(history_start(end, settlement_s), end, settlement_s)
-        numbers = period_numbers(local_seconds(zone, edges), period)
-        if self.period not in (None, numbers[-1]):
-            self.reached_kw = 0.0
-        self.period = int(numbers[-1])
-        # A peak is never revised downwards, so orders stand in only where there is no meter at all.
-        drawn_kw = (metered_kw if metered_kw.span else self.issued_kw).means(edges)
-        self.reached_kw = float(
-            np.nanmax(drawn_kw[numbers[:-1] == self.period], initial=self.reached_kw)
-        )
+    def applied_to(self, case: Case) -> Case:
+        def present(unit: Unit) -> Unit:
+            ledger = self[unit.name]
+            issued_kw = ledger.issued_kw.at(case.horizon.edges[:-1])
+            previous = None if np.isnan(issued_kw[0]) else np.nan_to_num(issued_kw) > 1e-3
+            return replace(unit, state=ledger.state, hold=ledger.hold, previous_running=previous)
 
-    def record(self, horizon: Horizon, power_kw: Floats) -> None:
-        self.issued_kw = replanned(self.issued_kw, horizon, power_kw)
+        return replace(case, units=tuple(map(present, case.units)))
+
+    def record(self, case: Case, plan: Plan) -> None:
+        for unit in case.units:
+            self[unit.name].record(case.horizon, plan.dispatch.power_kw[unit.name])
+
+    def rewind(self, now: float) -> None:
+        for ledger in self.values():
+            if ledger.state and ledger.state.since > now:
+                ledger.state = replace(ledger.state, since=now)
+
+    def reasons(self, case: Case) -> Iterator[Reason]:
+        for name, ledger in self.items():
+            if hold := ledger.hold:
+                how = "on" if hold.running else "off"
+                how = f"at {formatting.power(hold.output_kw)}" if hold.output_kw else how
+                yield Reason(Cause.HOLD, f"{name}: held {how} until {formatting.utc(hold.until)}")
+            if ledger.disobeys and ledger.state:
+                found = "running" if ledger.state.running else "stopped"
+                yield Reason(Cause.NOT_FOLLOWING, f"{name}: is {found}, against its setpoint")
+
+    def set_hold(self, unit: str, hold: Hold | None, now: float) -> None:
+        """Place a hold, or with None lift it. Raises InputError if the unit could not obey."""
+        if not (spec := self.site.units.get(unit)):
+            hint = formatting.suggestion(unit[:64], self.site.units)
+            raise InputError(f'no unit is called "{unit[:64]}"{hint}')
+        if hold and hold.until <= now:
+            raise InputError(f"the hold ended at {formatting.utc(hold.until)}")
+        if hold and hold.running and hold.output_kw is None and not spec.min_load_kw:
+            raise InputError(f'{unit} has no min_load, so "on" says nothing; give a "power"')
+        if (
+            hold
+            and hold.output_kw is not None
+            and not spec.min_load_kw <= hold.output_kw <= spec.heat_kw
+        ):
+            least, most = formatting.power(spec.min_load_kw), formatting.power(spec.heat_kw)
+            raise InputError(f"{unit} runs between {least} and {most}")
+        self[unit].hold = hold

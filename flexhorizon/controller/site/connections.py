@@ -5,7 +5,8 @@ from typing import Any
 
 from pydantic import Field, field_validator
 
-from flexhorizon.controller.site.assets.demands import CategorySpec, DemandSpec
+from flexhorizon.controller.site.assets.categories import CategorySpec
+from flexhorizon.controller.site.assets.demands import DemandSpec
 from flexhorizon.controller.site.devices import (
     DeviceSpec,
     HomeAssistantSpec,

@@ -130,3 +130,11 @@ def _registry() -> pint.UnitRegistry[float]:
     registry: pint.UnitRegistry[float] = pint.UnitRegistry(None)
     registry.load_definitions(_DEFINITIONS.strip().splitlines())
     return registry
+
+
+def dearest_per_kwh(currency: str) -> float:
+    """Above this, a price is in the wrong unit. Prices in an unknown currency pass."""
+    roughly_per_eur = {"PLN": 5, "DKK": 8, "NOK": 12, "SEK": 12}
+    roughly_per_eur |= dict.fromkeys(("EUR", "GBP", "CHF", "USD"), 1)
+    # 20 EUR a kWh is above the limits of Europe's wholesale markets.
+    return 20.0 * roughly_per_eur.get(currency, LARGEST / 1e6)

@@ -11,10 +11,13 @@ from pydantic import Field, field_validator, model_validator
 
 from flexhorizon.controller.formatting import suggestion
 from flexhorizon.controller.site import quantities as q
-from flexhorizon.controller.site.assets.demands import CategorySpec, DemandSpec
+from flexhorizon.controller.site.assets.categories import CategorySpec
+from flexhorizon.controller.site.assets.demands import DemandSpec
 from flexhorizon.controller.site.assets.grid import GridSpec
-from flexhorizon.controller.site.assets.pipes import check_network
-from flexhorizon.controller.site.assets.units import PipeSpec, StoreSpec, UnitSpec
+from flexhorizon.controller.site.assets.pipes import PipeSpec, check_network
+from flexhorizon.controller.site.assets.spec import AssetSpec
+from flexhorizon.controller.site.assets.stores import StoreSpec
+from flexhorizon.controller.site.assets.units import UnitSpec
 from flexhorizon.controller.site.connections import Connections
 from flexhorizon.controller.site.fields import (
     Block,
@@ -36,13 +39,13 @@ from flexhorizon.controller.site.service import (
 )
 from flexhorizon.models.jobs.workload import Workload
 from flexhorizon.models.milp import Limits
-from flexhorizon.models.plant.case import GRID, HEAT
+from flexhorizon.models.plant.assets import GRID, HEAT
+from flexhorizon.models.plant.case import KINDS
 from flexhorizon.models.time.horizon import DAY_S, HOUR_S
+from flexhorizon.models.time.local_time import Period
 
 MOST_STEPS = 4032  # Two weeks of five-minute steps.
 HARD_GAP = 1e-3  # With commitment or a crowd of jobs, a closer proof takes all the time there is.
-
-AssetSpec = UnitSpec | StoreSpec | DemandSpec | CategorySpec
 
 
 class Site(Connections):
@@ -117,12 +120,20 @@ class Site(Connections):
         return self.peak_of or (HEAT if self.units else GRID) if self.objective == "peak" else None
 
     @property
+    def peak_periods(self) -> dict[str, Period]:
+        """The peaks that matter to the site, and how long each is remembered."""
+        periods: dict[str, Period] = {self.shaved_peak: "month"} if self.shaved_peak else {}
+        if self.grid and self.grid.peak_charge:
+            periods[GRID] = self.grid.peak_charge.period
+        return periods
+
+    @property
     def loads(self) -> dict[str, DemandSpec | CategorySpec]:
         return {**self.demands, **self.categories}
 
     def assets(self) -> Iterator[tuple[str, str, AssetSpec]]:
         """Each asset's block, name and settings."""
-        for block in ("units", "stores", "demands", "categories"):
+        for block in KINDS:
             for name, spec in getattr(self, block).items():
                 yield block, name, spec
 
@@ -132,8 +143,6 @@ class Site(Connections):
             yield from _feed_uses(("grid",), self.grid)
         for block, name, spec in self.assets():
             yield from _feed_uses((block, name), spec)
-        for name, pipe in self.pipes.items():
-            yield from _feed_uses(("pipes", name), pipe)
 
     @field_validator("timezone")
     @classmethod
@@ -194,7 +203,7 @@ class Site(Connections):
 
     def _check_names(self) -> None:
         blocks: dict[str, str] = {}
-        for block, name in [*(a[:2] for a in self.assets()), *(("pipes", p) for p in self.pipes)]:
+        for block, name, _ in self.assets():
             if blocks.setdefault(name, block) != block:
                 raise fault_at((block, name), f"the name is already used under {blocks[name]}")
         if not blocks and not self.grid:
@@ -211,13 +220,11 @@ class Site(Connections):
 
     def _check_nodes(self) -> None:
         for block, name, spec in self.assets():
-            if (
-                spec.node == GRID or (isinstance(spec, UnitSpec) and spec.is_electric)
-            ) and not self.grid:
+            if spec.is_electric and not self.grid:
                 raise fault_at(
                     (block, name), "uses or makes electricity, so the site needs a grid block"
                 )
-        check_network({(block, name): spec.node for block, name, spec in self.assets()}, self.pipes)
+        check_network(list(self.assets()))
 
     def _check_objective(self) -> None:
         emitters: list[UnitSpec | GridSpec] = [*self.units.values(), *filter(None, [self.grid])]

@@ -4,22 +4,22 @@ from collections.abc import Iterator
 from itertools import combinations
 
 from flexhorizon.controller import formatting
-from flexhorizon.controller.feeds import dearest_per_kwh
-from flexhorizon.controller.site import Site
 from flexhorizon.controller.site.decoding import Format
 from flexhorizon.controller.site.feeds import Kind
+from flexhorizon.controller.site.site import Site
 from flexhorizon.models.plant.assets import GRID
 
-MOST_POWER_PER_HEAT = 5.0  # The best combined cycles make under 2.
 LEAST_PEAK_SHARE = 0.005  # Of the plant: a wrong prefix gives about 0.001.
 
 
-def doubts(site: Site) -> Iterator[str]:
-    yield from _feed_doubts(site)
-    yield from _plant_doubts(site)
+def site_warnings(site: Site) -> Iterator[str]:
+    yield from _feed_warnings(site)
+    for _, name, spec in site.assets():
+        yield from spec.warnings(name, site.currency)
+    yield from _size_warnings(site)
 
 
-def _feed_doubts(site: Site) -> Iterator[str]:
+def _feed_warnings(site: Site) -> Iterator[str]:
     used = {use.feed for _, use in site.feed_uses()}
     for name, feed in site.feeds.items():
         if name not in used and feed.kind not in (Kind.TEMPERATURE, Kind.IRRADIANCE):
@@ -36,13 +36,7 @@ def _feed_doubts(site: Site) -> Iterator[str]:
             yield f"feeds {one} and {other} read the same values from {whole[one].topic}"
 
 
-def _plant_doubts(site: Site) -> Iterator[str]:
-    for name, unit in site.units.items():
-        cost, ratio = unit.cost_per_kwh, unit.power_per_heat
-        if isinstance(cost, float) and abs(cost) > dearest_per_kwh(site):
-            yield f"unit {name} costs {cost:g} {site.currency} a kWh; was MWh meant?"
-        if isinstance(ratio, float) and abs(ratio) > MOST_POWER_PER_HEAT:
-            yield f"unit {name} has {ratio:g} kW of power for each kW of heat; was % meant?"
+def _size_warnings(site: Site) -> Iterator[str]:
     heat_kw = sum(unit.heat_kw for unit in site.units.values())
     peaks_kw = {
         n: d.response.peak_kw for n, d in site.demands.items() if d.response and d.node != GRID

@@ -29,7 +29,7 @@ BAND_WIDENING = 1.25  # Residuals of the fit itself understate its errors on new
 
 
 @dataclass(frozen=True)
-class Circumstances:
+class Covariates:
     zone: tzinfo
     holidays: Container[int] = frozenset()  # Local days since 1970.
     temperature: Series = field(default_factory=Series)  # With its forecast, as far as known.
@@ -46,18 +46,16 @@ class Forecast:
     high: Series = field(default_factory=Series)
 
 
-def forecast_load(
-    known: Series, edges: Floats, step_s: int, circumstances: Circumstances
-) -> Forecast:
+def forecast_load(known: Series, edges: Floats, step_s: int, covariates: Covariates) -> Forecast:
     """A forecast that covers the given edges."""
     span = known.span
     if not span or known.known_s < LEAST_HISTORY_S or span[1] < edges[-1] - 14 * DAY_S:
-        return Forecast(Series(edges, complete(known, edges, circumstances.zone)))
+        return Forecast(Series(edges, complete(known, edges, covariates.zone)))
     grid_s = max(step_s, FINEST_STEP_S)
     grid = _whole_steps(min(span[0], edges[0]), max(span[1], edges[-1]), grid_s)
     values = known.means(grid)
     past = int(np.flatnonzero(~np.isnan(values))[-1]) + 1
-    usual, residuals, has_weather = usual_load(values, grid, circumstances)
+    usual, residuals, has_weather = usual_load(values, grid, covariates)
     correction = _Correction(residuals[:past], grid_s, has_weather)
     leads = np.arange(1, values.size - past + 1)
     expected = usual + np.append(np.zeros(past), correction.ahead(np.array(past - 1), leads))
@@ -70,10 +68,10 @@ def forecast_load(
     )
 
 
-def forecast_solar(known: Series, edges: Floats, circumstances: Circumstances) -> Floats:
+def forecast_solar(known: Series, edges: Floats, covariates: Covariates) -> Floats:
     """A solar field's yield: in proportion to the irradiance, by a factor for each time of day."""
-    zone, values = circumstances.zone, known.means(edges)
-    sun = circumstances.irradiance.means(known.edges)
+    zone, values = covariates.zone, known.means(edges)
+    sun = covariates.irradiance.means(known.edges)
     usable = ~np.isnan(sun + known.values)
     if np.diff(known.edges)[usable].sum() < DAY_S or not sun[usable].any():
         return np.where(np.isnan(values), usual_profile(known, edges, zone), values)
@@ -86,20 +84,20 @@ def forecast_solar(known: Series, edges: Floats, circumstances: Circumstances) -
 
     past = features(known.edges, sun)[usable]
     weights = _ridge(past, known.values[usable], _recency(known.edges[1:][usable]), ridge=0.01)
-    coming = features(edges, complete(circumstances.irradiance, edges, zone))
+    coming = features(edges, complete(covariates.irradiance, edges, zone))
     return np.where(np.isnan(values), coming @ weights, values)
 
 
 def usual_load(
-    values: Floats, edges: Floats, circumstances: Circumstances
+    values: Floats, edges: Floats, covariates: Covariates
 ) -> tuple[Floats, Floats, bool]:
     """The regression's fit in every step, its residuals, and whether it could use a temperature.
 
     The edges are evenly spaced. Residuals are zero in gaps and at outliers.
     """
     known, step_h = ~np.isnan(values), (edges[1] - edges[0]) / HOUR_S
-    weather = _weather_features(edges, known, circumstances)
-    features = np.column_stack([calendar_features(edges, circumstances), *weather])
+    weather = _weather_features(edges, known, covariates)
+    features = np.column_stack([calendar_features(edges, covariates), *weather])
     level = np.median(values[known])
     targets, carry = np.where(known, values - level, 0.0), WHITENING**step_h
     # Fitting the changes, in part, keeps a slow drift from being explained by the wrong cause.
@@ -121,10 +119,10 @@ def usual_load(
     )
 
 
-def calendar_features(edges: Floats, circumstances: Circumstances) -> Floats:
-    local = local_seconds(circumstances.zone, (edges[:-1] + edges[1:]) / 2)
+def calendar_features(edges: Floats, covariates: Covariates) -> Floats:
+    local = local_seconds(covariates.zone, (edges[:-1] + edges[1:]) / 2)
     days, day = (local // DAY_S).astype(int), weekdays(local)
-    holidays = [one for one in range(days[0], days[-1] + 1) if one in circumstances.holidays]
+    holidays = [one for one in range(days[0], days[-1] + 1) if one in covariates.holidays]
     sunday = day == 6
     for holiday in holidays:
         sunday |= days == holiday
@@ -134,21 +132,21 @@ def calendar_features(edges: Floats, circumstances: Circumstances) -> Floats:
     )
 
 
-def _weather_features(edges: Floats, known: Flags, circumstances: Circumstances) -> list[Floats]:
+def _weather_features(edges: Floats, known: Flags, covariates: Covariates) -> list[Floats]:
     def usable(series: Series) -> bool:
         return bool(series.span) and bool((~np.isnan(series.means(edges)[known])).mean() > 0.7)
 
-    zone, step_h, columns = circumstances.zone, (edges[1] - edges[0]) / HOUR_S, []
-    if usable(circumstances.temperature):
-        degrees = np.clip(complete(circumstances.temperature, edges, zone), -60, 60)
+    zone, step_h, columns = covariates.zone, (edges[1] - edges[0]) / HOUR_S, []
+    if usable(covariates.temperature):
+        degrees = np.clip(complete(covariates.temperature, edges, zone), -60, 60)
         for lag_h in (1e-9, *BUILDING_LAGS_H):
             felt = lagged(degrees, float(np.exp(-step_h / lag_h)))
             cold = np.logaddexp(0, (HEATING_BELOW_C - felt) / 2) * 2 / 3
             columns.append(cold - cold[known].mean())
         waves = _waves(local_seconds(zone, edges[:-1]), 2)
         columns.append(0.5 * columns[2][:, None] * waves)  # The daily swing grows with the load.
-    if usable(circumstances.irradiance):
-        sun = complete(circumstances.irradiance, edges, zone)
+    if usable(covariates.irradiance):
+        sun = complete(covariates.irradiance, edges, zone)
         columns.append(5 * np.column_stack([sun, lagged(sun, float(np.exp(-step_h / 6)))]))
     return columns
 

@@ -33,20 +33,20 @@ def first_fit(choices: Choices, room_kw: Floats, price: Floats | None) -> dict[s
     run within `room_kw`; with no price, the one that adds least to the peak. Jobs that repeat are
     left to the solver.
     """
-    workload, board = choices.workload, _Board(choices, room_kw, price)
+    workload, publisher = choices.workload, _Board(choices, room_kw, price)
     planned = {job.id: run for job in workload.jobs if (run := workload.hints.get(job.id, job.run))}
-    board.runs |= {job.id: job.run for job in workload.finished if job.run}
+    publisher.runs |= {job.id: job.run for job in workload.finished if job.run}
     for job in sorted(workload.jobs, key=lambda job: (not job.pinned, *choices.windows[job.id])):
         if job.id in planned:
-            board.keep(job, planned[job.id])
+            publisher.keep(job, planned[job.id])
     for job in sorted(workload.jobs, key=lambda job: choices.windows[job.id].last_start):
-        if job.id in board.runs or job.pinned:
+        if job.id in publisher.runs or job.pinned:
             continue
         if job.pauses:
-            board.place_pausing(job)
+            publisher.place_pausing(job)
         elif job.runs_once:
-            board.place(choices.options[job.id])
-    return {job.id: board.runs[job.id] for job in workload.jobs if job.id in board.runs}
+            publisher.place(choices.options[job.id])
+    return {job.id: publisher.runs[job.id] for job in workload.jobs if job.id in publisher.runs}
 
 
 def earliest_runs(choices: Choices) -> dict[str, Run]:

@@ -9,7 +9,9 @@ from flexhorizon.models.arrays import Flags, Floats
 from flexhorizon.models.jobs.workload import Run
 from flexhorizon.models.milp import Columns, Limits, Solution
 from flexhorizon.models.planning.signals import announced_signal
-from flexhorizon.models.plant.case import GRID, Case
+from flexhorizon.models.plant.assets import GRID
+from flexhorizon.models.plant.case import Case
+from flexhorizon.models.plant.formulation import add_plant
 from flexhorizon.models.plant.formulation.categories import add_category, add_settled_category
 from flexhorizon.models.plant.formulation.demands import (
     add_demand,
@@ -17,16 +19,11 @@ from flexhorizon.models.plant.formulation.demands import (
     add_unbound_demand,
     keep_within_reach,
 )
-from flexhorizon.models.plant.formulation.grid import add_grid, add_peak
 from flexhorizon.models.plant.formulation.jobs import (
     add_jobs,
-    largest_job_load_kw,
     unmoved_job_load_kw,
 )
 from flexhorizon.models.plant.formulation.model import Formulation
-from flexhorizon.models.plant.formulation.pipes import add_pipe
-from flexhorizon.models.plant.formulation.stores import add_store
-from flexhorizon.models.plant.formulation.units import add_unit
 from flexhorizon.models.plant.plan import Dispatch
 from flexhorizon.models.plant.search import optimise
 from flexhorizon.models.plant.valuation import Valuation
@@ -51,20 +48,20 @@ def dispatch(
         add_demand(model, demand, signals.get(demand.name))
     for category in case.categories:
         add_category(model, category)
-    return _complete(model, case, limits, running)
+    return _complete(model, limits, running)
 
 
 def baseline_dispatch(case: Case, valuation: Valuation, limits: Limits) -> Dispatch:
     """The same plant with no load moved: each job starts as early as it can."""
-    model = Formulation(case, valuation, break_ties=False)
+    # Uncontrolled load knows of no limit, and to price its breaches would inflate the saving.
+    unmoved_kw = case.load_kw(GRID, case.baselines_kw) + unmoved_job_load_kw(case)
+    grid = replace(case.grid, import_limit_kw=max(case.grid.import_limit_kw, unmoved_kw.max()))
+    model = Formulation(replace(case, grid=grid), valuation, break_ties=False)
     for demand in case.demands:
         add_demand(model, demand, None)
     for category in case.categories:
         add_settled_category(model, category, case.baselines_kw[category.name])
-    # Uncontrolled load knows of no limit, and to price its breaches would inflate the saving.
-    unmoved_kw = case.load_kw(GRID, case.baselines_kw) + unmoved_job_load_kw(case)
-    grid = replace(case.grid, import_limit_kw=max(case.grid.import_limit_kw, unmoved_kw.max()))
-    return _complete(model, replace(case, grid=grid), limits, None, unmoved=True)
+    return _complete(model, limits, None, unmoved=True)
 
 
 def ideal_dispatch(
@@ -97,7 +94,7 @@ def ideal_dispatch(
     for category in case.categories:
         add_category(model, category)
     relaxed = not is_exact(case)
-    return _complete(model, case, limits, running, relaxed=relaxed, bounded=True, on_first=on_first)
+    return _complete(model, limits, running, relaxed=relaxed, bounded=True, on_first=on_first)
 
 
 def is_exact(case: Case) -> bool:
@@ -127,12 +124,11 @@ def executed_dispatch(
         )
     model.orders_kw = {store.name: power_kw[store.name] for store in case.stores}
     settled_kw = sum(power_kw[category.name] for category in case.categories)
-    return _complete(model, case, Limits(), running, settled_kw=settled_kw)
+    return _complete(model, Limits(), running, settled_kw=settled_kw)
 
 
 def _complete(
     model: Formulation,
-    case: Case,
     limits: Limits,
     running: Running | None,
     *,
@@ -143,19 +139,10 @@ def _complete(
     settled_kw: Floats | float = 0.0,
 ) -> Dispatch:
     """Add the plant, the grid and the jobs to the loads, and solve."""
-    firm_kw = _firm_kw(case) + settled_kw
-    model.largest_flow_kw = _largest_flow_kw(case) + float(firm_kw.max())
-    for index, unit in enumerate(case.units):
-        add_unit(model, unit, index / len(case.units), (running or {}).get(unit.name))
-    for store in case.stores:
-        add_store(model, store)
-    for pipe in case.pipes:
-        add_pipe(model, pipe)
-    connection = model.connection = add_grid(model, case, firm_kw)
-    for peak in case.peaks:
-        add_peak(model, case, peak, connection)
+    model.given_running = running or {}
+    add_plant(model, settled_kw)
     model.fractional = relaxed
-    read_runs = add_jobs(model, connection, case, unmoved=unmoved)
+    read_runs = add_jobs(model, model.connection, model.case, unmoved=unmoved)
 
     def read(solution: Solution) -> Dispatch:
         return _read(model, solution, {} if relaxed else read_runs(solution))
@@ -186,34 +173,3 @@ def _read(model: Formulation, solution: Solution, runs: dict[str, Run]) -> Dispa
         bound=solution.bound,
         finished=solution.finished,
     )
-
-
-def _firm_kw(case: Case) -> Floats:
-    """The most that may be asked of the grid connection by what cannot be shed or stopped."""
-    total = case.horizon.constant(0.0)
-    for demand in case.demands:
-        if demand.node == GRID:
-            swing_kw = demand.response.capacity_kwh / case.horizon.hours if demand.response else 0
-            total += 2 * np.abs(demand.baseline_kw) + swing_kw
-    for unit in case.units:
-        if not unit.is_free:
-            total += unit.available_kw * np.abs(unit.power_per_heat)
-    return total + largest_job_load_kw(case)
-
-
-def _largest_flow_kw(case: Case) -> float:
-    """More than units, stores and categories can send through any pipe or connection."""
-    shortest_h = float(case.horizon.hours.min())
-    sizes_kw = [
-        (u.available_kw * np.maximum(np.abs(u.power_per_heat), 1)).max() for u in case.units
-    ]
-    sizes_kw += [
-        max(category.max_load_kw.max(), case.baselines_kw[category.name].max())
-        for category in case.categories
-    ]
-    for store in case.stores:
-        fastest_kw = max(store.capacity_kwh, store.level_kwh) / (
-            store.charge_efficiency * shortest_h
-        )
-        sizes_kw.append(min(max(store.charge_limit_kw, store.discharge_limit_kw), fastest_kw))
-    return float(sum(sizes_kw))

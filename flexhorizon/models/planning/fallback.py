@@ -8,9 +8,10 @@ from flexhorizon.models.arrays import Floats
 from flexhorizon.models.jobs.workload import Workload
 from flexhorizon.models.planning.signals import bills_of, neutral_signals
 from flexhorizon.models.plant.accounts import costs_of, crude_bound
-from flexhorizon.models.plant.assets import GRID
-from flexhorizon.models.plant.case import Case, Demand
-from flexhorizon.models.plant.merit_order.stepwise import Orders, operate
+from flexhorizon.models.plant.assets import GRID, Demand
+from flexhorizon.models.plant.case import Case
+from flexhorizon.models.plant.merit_order.operation import Orders
+from flexhorizon.models.plant.merit_order.stepwise import operate
 from flexhorizon.models.plant.plan import Plan
 from flexhorizon.models.plant.valuation import Valuation, valuation_of
 from flexhorizon.models.plant.verification import verify

@@ -21,9 +21,9 @@ from flexhorizon.models.planning.dispatch import (
 from flexhorizon.models.planning.fallback import fallback_plan
 from flexhorizon.models.planning.signals import best_signals, bills_of, neutral_signals
 from flexhorizon.models.plant.accounts import crude_bound
-from flexhorizon.models.plant.assets import Commitment, Grid, Unit
-from flexhorizon.models.plant.case import Case, Demand
-from flexhorizon.models.plant.merit_order.stepwise import Orders
+from flexhorizon.models.plant.assets import Commitment, Demand, Grid, Unit
+from flexhorizon.models.plant.case import Case
+from flexhorizon.models.plant.merit_order.operation import Orders
 from flexhorizon.models.plant.objectives import for_least_cost, is_steered, peaks_kw
 from flexhorizon.models.plant.plan import Dispatch, Plan, relative_gap
 from flexhorizon.models.plant.valuation import Valuation, valuation_of

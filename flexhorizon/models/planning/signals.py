@@ -6,8 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from flexhorizon.models.arrays import Floats
-from flexhorizon.models.plant.case import GRID, HEAT, Case, Demand
-from flexhorizon.models.plant.merit_order.cost_curves import Surroundings, merit_order
+from flexhorizon.models.plant.assets import GRID, HEAT, Demand
+from flexhorizon.models.plant.case import Case
+from flexhorizon.models.plant.merit_order.cost_curves import merit_order
+from flexhorizon.models.plant.merit_order.supply import FixedFlows
 from flexhorizon.models.plant.objectives import peaking_kw
 from flexhorizon.models.plant.plan import Dispatch
 from flexhorizon.models.plant.valuation import Valuation
@@ -26,7 +28,7 @@ def best_signals(
     """
     made_kw = sum(unit.power_per_heat * held.power_kw[unit.name] for unit in case.units)
     jobs_kw = held.import_kw + made_kw - case.load_kw(GRID, held.power_kw)
-    given = Surroundings(dict(held.power_kw), jobs_kw, held.running, caps_kw.get(GRID, np.inf))
+    given = FixedFlows(dict(held.power_kw), jobs_kw, held.running, caps_kw.get(GRID, np.inf))
     heat_room_kw = caps_kw[HEAT] - peaking_kw(case, HEAT, held) if HEAT in caps_kw else None
     signals = {}
     responsive = [(demand, demand.response) for demand in case.demands if demand.response]

@@ -33,7 +33,7 @@ class Variant:
         return float((self.plan.cost + self.investment) / max(needed_kwh, 1e-9))
 
 
-def study(case: Case, capacities_h: Sequence[float], limits: Limits) -> Iterator[Variant]:
+def study_variants(case: Case, capacities_h: Sequence[float], limits: Limits) -> Iterator[Variant]:
     """The baseline first. Stores with an investment take part in the last variant only."""
     rigid = replace(case, demands=tuple(replace(demand, response=None) for demand in case.demands))
     existing = tuple(store for store in case.stores if not store.investment)

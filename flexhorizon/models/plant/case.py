@@ -1,52 +1,28 @@
 """Everything that a plan depends on, frozen. Each array has one value a step."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from flexhorizon.models.arrays import Floats, Indices
 from flexhorizon.models.jobs.workload import Workload
-from flexhorizon.models.plant.assets import GRID, HEAT, Grid, Peak, Pipe, Store, Unit
-from flexhorizon.models.response.custom_model import CustomResponse
-from flexhorizon.models.response.flexibility_function import NEUTRAL_STATE, Response
-from flexhorizon.models.response.tariffs import Tariff
+from flexhorizon.models.plant.assets import (
+    GRID,
+    Asset,
+    Category,
+    Demand,
+    Grid,
+    Peak,
+    Pipe,
+    Store,
+    Unit,
+)
 from flexhorizon.models.time.horizon import Horizon
-from flexhorizon.models.time.series import Series
 
-__all__ = ["GRID", "HEAT", "Case", "Category", "Demand", "Grid", "Store", "Unit"]
-
-
-@dataclass(frozen=True)
-class Demand:
-    """Load that must be served. With a response, a signal can move it."""
-
-    name: str
-    baseline_kw: Floats
-    response: Response | CustomResponse | None = None
-    state: float = NEUTRAL_STATE
-    firm_penalties: tuple[float, ...] = ()  # Already announced for the first steps.
-    node: str = HEAT
-    discomfort_per_kwh_h: float = 0.0  # For energy held above or below the neutral state.
-    tariff: Tariff | None = None
-
-
-@dataclass(frozen=True)
-class Category:
-    """Load under direct control. `scheduled_kw` reaches a window beyond the horizon's ends."""
-
-    name: str
-    scheduled_kw: Series
-    max_load_kw: Floats
-    window_h: float
-    charge_kwh: float = 0.0
-    curtail_per_kwh: float | None = None
-    node: str = GRID
-    discomfort_per_kwh_h: float = 0.0
-    previous_shift_kw: Floats | None = None  # Load less baseline in the previous plan.
-
-    def baseline_kw(self, horizon: Horizon) -> Floats:
-        return self.scheduled_kw.integrals(horizon.edges) / horizon.hours
+KINDS = "units", "stores", "demands", "categories", "pipes"  # The fields that hold assets.
 
 
 @dataclass(frozen=True)
@@ -68,11 +44,13 @@ class Case:
     pricing_pieces: int = 1
 
     @cached_property
+    def assets(self) -> tuple[Asset, ...]:
+        return tuple(asset for kind in KINDS for asset in getattr(self, kind))
+
+    @cached_property
     def nodes(self) -> tuple[str, ...]:
         """The grid, then every node that has an asset."""
-        kinds = (self.units, self.stores, self.demands, self.categories)
-        ends = (node for pipe in self.pipes for node in (pipe.source, pipe.target))
-        return tuple(dict.fromkeys([GRID, *(one.node for kind in kinds for one in kind), *ends]))
+        return tuple(dict.fromkeys([GRID, *(node for one in self.assets for node in one.nodes)]))
 
     @cached_property
     def baselines_kw(self) -> dict[str, Floats]:
@@ -94,7 +72,12 @@ class Case:
 
     def load_kw(self, node: str, power_kw: dict[str, Floats]) -> Floats:
         """What the demands, categories and stores among `power_kw` draw from a node."""
-        total = self.horizon.constant(0.0)
-        for kind in (self.demands, self.categories, self.stores):
-            total += sum(power_kw.get(asset.name, 0.0) for asset in kind if asset.node == node)
-        return total
+        loads = (asset.name for asset in self.assets if asset.is_load and asset.node == node)
+        return sum((power_kw[n] for n in loads if n in power_kw), self.horizon.constant(0.0))
+
+    def keeping(self, is_kept: Callable[[Asset], bool]) -> "Case":
+        """The case with only some of its assets."""
+        kinds: dict[str, Any] = {
+            kind: tuple(filter(is_kept, getattr(self, kind))) for kind in KINDS
+        }
+        return replace(self, **kinds)

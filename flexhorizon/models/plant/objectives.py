@@ -10,7 +10,7 @@ import numpy as np
 from flexhorizon.models.arrays import Floats
 from flexhorizon.models.plant.assets import GRID, Peak
 from flexhorizon.models.plant.case import Case
-from flexhorizon.models.plant.merit_order.cost_curves import grid_prices_per_kwh, heat_cost_per_kwh
+from flexhorizon.models.plant.merit_order.supply import grid_prices_per_kwh, heat_cost_per_kwh
 from flexhorizon.models.plant.plan import Dispatch
 
 EMISSIONS_OVER_MONEY = 100.0

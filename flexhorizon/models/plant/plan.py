@@ -1,6 +1,7 @@
 """What planning returns. Each array has one value a step; levels are those at the step's end."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Literal
 
@@ -31,20 +32,20 @@ class Account(StrEnum):
 class Dispatch:
     """One solution of the plant's MILP."""
 
-    power_kw: dict[str, Floats]  # Heat made by units; what stores, loads and pipes take.
-    running: dict[str, Flags]  # Of units with a commitment.
-    level_kwh: dict[str, Floats]  # Of stores.
-    capacity_kwh: dict[str, float]  # Of stores that were sized.
-    charge_kwh: dict[str, Floats]  # Of categories.
-    curtailed_kw: dict[str, Floats]
-    unserved_kw: dict[str, Floats]  # Of demands and categories.
-    surplus_kw: dict[str, Floats]  # Heat that units cannot avoid making, by node.
+    power_kw: dict[str, Floats]  # Heat made by units; what other assets take.
     import_kw: Floats
     overload_kw: Floats  # Beyond the grid connection's limits.
-    runs: dict[str, Run]
-    accounts: dict[str, float]
-    bound: float
-    finished: bool  # False if its search ran out of time.
+    running: dict[str, Flags] = field(default_factory=dict)  # Of units with a commitment.
+    level_kwh: dict[str, Floats] = field(default_factory=dict)  # Of stores.
+    capacity_kwh: dict[str, float] = field(default_factory=dict)  # Of stores that were sized.
+    charge_kwh: dict[str, Floats] = field(default_factory=dict)  # Of categories.
+    curtailed_kw: dict[str, Floats] = field(default_factory=dict)
+    unserved_kw: dict[str, Floats] = field(default_factory=dict)  # Of demands and categories.
+    surplus_kw: dict[str, Floats] = field(default_factory=dict)  # Unavoidable heat, by node.
+    runs: dict[str, Run] = field(default_factory=dict)
+    accounts: dict[str, float] = field(default_factory=dict)
+    bound: float = -math.inf
+    finished: bool = False  # Whether a search ended by itself, and not for lack of time.
 
     @property
     def costs(self) -> dict[str, float]:

@@ -8,12 +8,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from flexhorizon.models.arrays import Floats
-from flexhorizon.models.plant.case import GRID, Case
-from flexhorizon.models.plant.merit_order.cost_curves import (
-    Surroundings,
+from flexhorizon.models.plant.assets import GRID
+from flexhorizon.models.plant.case import Case
+from flexhorizon.models.plant.merit_order.cost_curves import merit_order
+from flexhorizon.models.plant.merit_order.supply import (
+    FixedFlows,
     grid_prices_per_kwh,
     heat_cost_per_kwh,
-    merit_order,
 )
 from flexhorizon.models.plant.objectives import for_least_cost, is_steered
 from flexhorizon.models.plant.plan import Dispatch
@@ -63,9 +64,8 @@ def valuation_of(case: Case) -> Valuation:
     magnitudes = np.abs(np.concatenate([case.grid.price_per_kwh, heat]))
     typical = max(float(magnitudes.mean()), _LOWEST_SCALE_PER_KWH)
     peaking = sum(peak.per_kw + peak.steering_per_kw for peak in case.peaks) / case.horizon.step_h
-    dearest = max(
-        float(np.abs(np.append(electricity, heat)).max()), typical, *_extras_per_kwh(case)
-    )
+    extras = (asset.dearest_per_kwh(case.horizon) for asset in case.assets)
+    dearest = max(float(np.abs(np.append(electricity, heat)).max()), typical, *extras)
     shortfall = SHORTFALL_FACTOR * dearest + 2 * peaking
     stated = None if is_steered(case) else case.shortfall_per_kwh
     shortfall = stated or shortfall
@@ -76,7 +76,7 @@ def valuation_of(case: Case) -> Valuation:
             return EndValue(DEBT_FACTOR * max(highest, typical) + peaking, 0.0)
         # Energy owed will be bought at a fairly dear hour, and spare energy will replace a fairly
         # cheap one. The gap between the two keeps the end from pulling the plan either way.
-        curve = merit_order(case, node, shortfall, Surroundings(case.baselines_kw))
+        curve = merit_order(case, node, shortfall, FixedFlows(case.baselines_kw))
         marginal = curve.marginal_per_kwh(case.horizon.constant(1e-3))
         ranked = np.sort(marginal.clip(offers.min(initial=0.0), highest))
         ranks = np.arange(ranked.size)
@@ -85,17 +85,7 @@ def valuation_of(case: Case) -> Valuation:
         owed = float(dear + END_MARGIN * typical) + peaking * case.horizon.step_h / 24
         return EndValue(owed, float(cheap - END_MARGIN * typical))
 
-    kinds = case.stores, case.categories, [one for one in case.demands if one.response]
-    nodes = dict.fromkeys(stock.node for kind in kinds for stock in kind)
+    nodes = dict.fromkeys(asset.node for asset in case.assets if asset.holds_energy)
     ends = {node: end_value(node, electricity if node == GRID else heat) for node in nodes}
     in_money = valuation_of(for_least_cost(case)) if is_steered(case) else None
     return Valuation(typical, shortfall, ends, in_money, may_choose_shortfall=bool(stated))
-
-
-def _extras_per_kwh(case: Case) -> list[float]:
-    """Other ways of serving load that must stay cheaper than not serving it."""
-    extras = [category.curtail_per_kwh or 0.0 for category in case.categories]
-    for unit in case.units:
-        if (rules := unit.commitment) and unit.available_kw.any():
-            extras.append(rules.start_cost / (unit.available_kw.max() * case.horizon.step_h))
-    return extras

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from flexhorizon.models.plant.case import Case
+from flexhorizon.models.plant.case import KINDS, Case
 from flexhorizon.models.time.horizon import Horizon
 from flexhorizon.models.time.series import Series
 
@@ -23,5 +23,5 @@ def window(case: Case, first: int, steps: int) -> Case:
         return part
 
     horizon = Horizon(float(case.horizon.edges[first]), case.horizon.step_s, steps)
-    names = ("grid", "units", "stores", "demands", "categories", "pipes", "peaks")
+    names = "grid", "peaks", *KINDS
     return replace(case, horizon=horizon, **{name: cut(getattr(case, name)) for name in names})

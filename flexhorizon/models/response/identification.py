@@ -10,7 +10,7 @@ from enum import IntEnum
 import numpy as np
 
 from flexhorizon.models.arrays import Floats
-from flexhorizon.models.forecasting.regression import Circumstances, calendar_features, usual_load
+from flexhorizon.models.forecasting.regression import Covariates, calendar_features, usual_load
 from flexhorizon.models.response.flexibility_function import Response, appetite_curve
 from flexhorizon.models.response.kalman_filter import (
     BASELINE_ERROR,
@@ -50,14 +50,14 @@ class Log:
     edges: Floats
     penalties: Floats
     demand_kw: Floats
-    circumstances: Circumstances
+    covariates: Covariates
 
     def first(self, steps: int) -> "Log":
         return Log(
             self.edges[: steps + 1],
             self.penalties[:steps],
             self.demand_kw[:steps],
-            self.circumstances,
+            self.covariates,
         )
 
 
@@ -136,7 +136,7 @@ def _check_excitation(log: Log) -> None:
 
 def _patterns(log: Log) -> Floats:
     """An orthonormal basis of what the calendar can explain, on the metered steps."""
-    features = calendar_features(log.edges, log.circumstances)[~np.isnan(log.demand_kw)]
+    features = calendar_features(log.edges, log.covariates)[~np.isnan(log.demand_kw)]
     calendar = np.linalg.svd(features, full_matrices=False)
     return np.asarray(calendar.U[:, 1e-6 * calendar.S[0] < calendar.S])
 
@@ -208,7 +208,7 @@ def _observations(log: Log, shift_kw: Floats, seen_steps: int | None = None) -> 
     baseline_kw = log.demand_kw - shift_kw
     if seen_steps:
         baseline_kw[seen_steps:] = np.nan
-    usual_kw = usual_load(baseline_kw, log.edges, log.circumstances)[0]
+    usual_kw = usual_load(baseline_kw, log.edges, log.covariates)[0]
     return Observations(log.penalties, log.demand_kw, usual_kw, np.diff(log.edges) / HOUR_S)
 
 

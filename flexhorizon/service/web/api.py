@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from flexhorizon.adapters.mqtt.job_commands import job_payload
+from flexhorizon.adapters.mqtt.commands.jobs import job_payload
 from flexhorizon.adapters.reports.charts import GREY, PALETTE, Chart, local_stamps, plain
 from flexhorizon.adapters.reports.site_charts import site_charts
 from flexhorizon.controller import formatting
-from flexhorizon.controller.cycle import Bulletin, Controller
+from flexhorizon.controller.cycle import Controller, IssuedPlan
 from flexhorizon.controller.explanation import explain
+from flexhorizon.controller.formatting import KWH_PER_MWH
 from flexhorizon.controller.jobs import JobState
-from flexhorizon.controller.timeline import KWH_PER_MWH, Timeline
+from flexhorizon.controller.timeline import Timeline
 from flexhorizon.models.arrays import Floats
 from flexhorizon.models.time.series import Series
 from flexhorizon.service.site_service import Service
@@ -21,8 +22,8 @@ MOST_JOBS_SHOWN = 200
 
 
 def summary(service: Service) -> dict[str, Any]:
-    site, status, controller = service.site, service.status, service.controller
-    bulletin, journal = controller.bulletin, controller.memory.journal
+    site, status, controller = service.site, service.reporter.status, service.controller
+    issued, journal = controller.issued, controller.memory.journal
     return {
         "site": site.name,
         "state": status.state,
@@ -31,12 +32,12 @@ def summary(service: Service) -> dict[str, Any]:
         "currency": site.currency,
         "timezone": site.timezone,
         "now": formatting.utc(controller.clock.now()),
-        "cycle": bulletin and bulletin.cycle,
-        "issued_at": bulletin and formatting.utc(bulletin.issued_at),
-        "price_per_mwh": bulletin and bulletin.snapshot.case.grid.price_per_kwh[0] * KWH_PER_MWH,
-        "price_estimated": bulletin and bool(bulletin.snapshot.price_estimated[0]),
-        "import_kw": bulletin and round(bulletin.plan.dispatch.import_kw[0], 3) + 0.0,
-        "plan_saving": bulletin and round(bulletin.plan.saving, 2),
+        "cycle": issued and issued.cycle,
+        "issued_at": issued and formatting.utc(issued.issued_at),
+        "price_per_mwh": issued and issued.snapshot.case.grid.price_per_kwh[0] * KWH_PER_MWH,
+        "price_estimated": issued and bool(issued.snapshot.price_estimated[0]),
+        "import_kw": issued and round(issued.plan.dispatch.import_kw[0], 3) + 0.0,
+        "plan_saving": issued and round(issued.plan.saving, 2),
         "estimated_saving": round(journal.saving, 2),
         "estimated_saving_since": journal.since and formatting.utc(journal.since),
     }
@@ -45,20 +46,20 @@ def summary(service: Service) -> dict[str, Any]:
 def detail(service: Service) -> dict[str, Any]:
     site, controller = service.site, service.controller
     content = summary(service) | {"feeds": _feeds(service), "jobs": _jobs(controller), "charts": []}
-    if not (bulletin := controller.bulletin) or not controller.memory.journal.timeline.series:
+    if not (issued := controller.issued) or not controller.memory.journal.timeline.series:
         return content
     edges = controller.memory.journal.timeline.get("import_kw").edges
-    timeline = _timeline(controller, bulletin, edges)
+    timeline = _timeline(controller, issued, edges)
     charts = [
-        *site_charts(site.zone, site.currency, bulletin.snapshot.case, timeline),
+        *site_charts(site.zone, site.currency, issued.snapshot.case, timeline),
         _job_chart(controller, edges),
     ]
     start, now, end = local_stamps(
         site.zone, np.array([edges[0], controller.clock.now(), edges[-1]])
     )
     return content | {
-        "explanation": explain(bulletin.snapshot.case, bulletin.plan, site.currency),
-        "signals": {name: bulletin.plan.signals[name].penalties[0] for name in bulletin.firm_until},
+        "explanation": explain(issued.snapshot.case, issued.plan, site.currency),
+        "signals": {name: issued.plan.signals[name].penalties[0] for name in issued.firm_until},
         "times": [formatting.utc(instant) for instant in edges[:-1]],
         "series": {name: plain(values) for name, values in timeline.columns(edges).items()},
         "charts": [chart.as_json() for chart in charts if chart.traces],
@@ -66,22 +67,20 @@ def detail(service: Service) -> dict[str, Any]:
     }
 
 
-def _timeline(controller: Controller, bulletin: Bulletin, edges: Floats) -> Timeline:
+def _timeline(controller: Controller, issued: IssuedPlan, edges: Floats) -> Timeline:
     """The journal's, with what the feeds know of the past."""
     site, memory, now = controller.site, controller.memory, controller.clock.now()
     timeline = Timeline(
         {quantity: dict(assets) for quantity, assets in memory.journal.timeline.series.items()}
     )
-    for name in bulletin.snapshot.case.baselines_kw:
+    for name in issued.snapshot.case.baselines_kw:
         measured_kw = memory.trusted_kw(name, now).between(edges[0], now)
         unshifted_kw = memory.unshifted_kw(name, measured_kw)
         timeline.put("measured_kw", name, measured_kw)
         timeline.put("baseline_kw", name, unshifted_kw.updated(timeline.get("baseline_kw", name)))
-    for name, (low_kw, high_kw) in bulletin.snapshot.bands_kw().items():
-        timeline.put("baseline_low_kw", name, Series(bulletin.snapshot.case.horizon.edges, low_kw))
-        timeline.put(
-            "baseline_high_kw", name, Series(bulletin.snapshot.case.horizon.edges, high_kw)
-        )
+    for name, (low_kw, high_kw) in issued.snapshot.bands_kw().items():
+        timeline.put("baseline_low_kw", name, Series(issued.snapshot.case.horizon.edges, low_kw))
+        timeline.put("baseline_high_kw", name, Series(issued.snapshot.case.horizon.edges, high_kw))
     if feed := memory.feeds.get(getattr(site.grid and site.grid.price_per_kwh, "feed", "")):
         past = feed.known(now).between(edges[0], now).scaled(KWH_PER_MWH)
         timeline.put("price_per_mwh", "", past.updated(timeline.get("price_per_mwh")))

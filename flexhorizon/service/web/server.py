@@ -149,7 +149,7 @@ def _stalled(service: Service) -> str | None:
 
 
 def _unready(service: Service) -> str | None:
-    status = service.status
-    if service.link.connected.is_set() and service.controller.bulletin and not status.failed:
+    status = service.reporter.status
+    if service.session.connected.is_set() and service.controller.issued and not status.failed:
         return None
     return "; ".join(reason.text for reason in status.reasons) or "no plan yet"

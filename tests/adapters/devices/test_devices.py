@@ -67,7 +67,7 @@ async def test_when_the_plan_has_run_out_a_device_gets_its_safe_value():
     bench, devices, wire, _ = await town_with("follows: chp, topic: t, unit: W, safe: 1.5 kW")
     bench.wait(12 * HOUR)
     devices.update()
-    assert (wire.held, wire.farewells()) == ({"t": "1500"}, {"t": (b"1500", False)})
+    assert (wire.held, wire.shutdown_messages()) == ({"t": "1500"}, {"t": (b"1500", False)})
 
 
 async def test_a_heat_pump_is_blocked_for_two_hours_at_most():

@@ -282,8 +282,8 @@ def test_any_message_gives_a_meaning_or_a_refusal(payloads):
         decode = open_decoder(spec, UTC)
         for topic, payload in ((t, p) for t in TOPICS.split() for p in payloads):
             try:
-                meaning = decode(topic, payload, MONDAY)
+                decoded = decode(topic, payload, MONDAY)
             except InputError as refusal:
                 assert 0 < len(str(refusal)) < 300
             else:
-                assert json.dumps(Reporter(spec).document(meaning)).count("NaN") == 0
+                assert json.dumps(Reporter(spec).document(decoded)).count("NaN") == 0

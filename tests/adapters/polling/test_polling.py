@@ -35,7 +35,7 @@ class Source:
         text = FLEET.replace("topic: prices, unit: EUR/MWh", f"url: '{self.url}', {keys}")
         self.bench = bench = Bench(text + "currency: EUR")
         return Poller(
-            "spot", bench.inbox.intakes["spot"], bench.clock, lambda: bench.news.append(1)
+            "spot", bench.inbox.ingests["spot"], bench.clock, lambda: bench.news.append(1)
         )
 
     @property

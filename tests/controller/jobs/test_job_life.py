@@ -91,8 +91,8 @@ async def test_a_follower_whose_predecessors_id_is_used_again_in_vain_does_not_s
 async def test_a_crowd_is_admitted_in_one_cycle_and_stays_under_the_limit():
     shop = Workshop([10 + 7 * hour % 23 for hour in range(24)])
     plan = await shop.plan([car(str(n), 24 - n % 9, "5 kWh") for n in range(40)])
-    assert {told["state"] for told in shop.board.values()} <= {"accepted", "running"}
-    assert (len(shop.board), sum(plan["import_kw"])) == (40, pytest.approx(200))
+    assert {told["state"] for told in shop.publisher.values()} <= {"accepted", "running"}
+    assert (len(shop.publisher), sum(plan["import_kw"])) == (40, pytest.approx(200))
     assert max(plan["import_kw"]) <= 10 + 1e-6
 
 
@@ -110,7 +110,7 @@ async def test_a_report_or_a_cancellation_for_no_job_is_refused():
     shop.cancel("ghost")
     shop.report("ghost", "ended")
     assert dict(shop.inbox.refused) == {"jobs/cancel": 1, "jobs/report": 1}
-    assert not shop.board
+    assert not shop.publisher
 
 
 async def test_a_job_beyond_every_horizon_is_planned_when_it_draws_near():
@@ -157,7 +157,7 @@ async def test_one_day_of_a_daily_job_can_be_cancelled_or_all_and_links_go_by_da
     shop.cancel("dry")
     await shop.go_to(30)
     assert shop.told("dry")["state"] == "cancelled"
-    assert ("job/wash@2026-01-07" in shop.board, "job/dry@2026-01-07" in shop.board) == (
+    assert ("job/wash@2026-01-07" in shop.publisher, "job/dry@2026-01-07" in shop.publisher) == (
         True,
         False,
     )
@@ -186,7 +186,7 @@ async def test_the_book_survives_json_and_is_told_again_from_it():
             form.validate_json(form.dump_json(getattr(old, name))),
         )
     await again.plan()
-    assert again.board == shop.board
+    assert again.publisher == shop.publisher
 
 
 async def test_whatever_is_thrown_at_it_there_is_a_plan_within_the_limit():
@@ -213,5 +213,5 @@ async def test_whatever_is_thrown_at_it_there_is_a_plan_within_the_limit():
             shop.report(f"job{turn - 3}", "ended" if rng.random() < 0.5 else "progress")
         plan = await shop.go_to(now + 0.4)
         assert max(plan["import_kw"]) <= 10 + 1e-6 or plan["shortfalls"]
-    states = {told["state"] for told in shop.board.values()}
+    states = {told["state"] for told in shop.publisher.values()}
     assert states >= {"done", "rejected"}

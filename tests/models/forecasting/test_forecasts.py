@@ -7,22 +7,22 @@ import numpy as np
 import pytest
 
 from flexhorizon.adapters.files.csv_reader.series_file import read_series
-from flexhorizon.models.forecasting.regression import Circumstances, forecast_load, forecast_solar
+from flexhorizon.models.forecasting.regression import Covariates, forecast_load, forecast_solar
 from flexhorizon.models.forecasting.seasonal import complete
 from flexhorizon.models.time.local_time import local_seconds
 from tests.support.cases import HOUR, hourly
 from tests.support.outside import shared
 from tests.support.sites import DAY, MONDAY
 
-PLAIN = Circumstances(UTC)
+PLAIN = Covariates(UTC)
 HOURS = np.arange(24 * 23)
 TOMORROW = MONDAY + HOUR * np.arange(24 * 21, 24 * 22 + 1.0)
 DAILY = 1000 + 200 * np.sin(2 * np.pi * HOURS / 24)
 
 
-def tomorrow(values, circumstances=PLAIN):
+def tomorrow(values, covariates=PLAIN):
     known = hourly(values[: 24 * 21], MONDAY)
-    return forecast_load(known, TOMORROW, HOUR, circumstances).expected.means(TOMORROW)
+    return forecast_load(known, TOMORROW, HOUR, covariates).expected.means(TOMORROW)
 
 
 def test_a_profile_keeps_to_the_local_clock_when_it_changes():
@@ -76,9 +76,7 @@ def test_day_ahead_error_and_band_on_measured_heat():
     ours, naive, inside = [], [], []
     for t in range(24 * 7, 8700, 5):
         now, edges = heat.edges[t], heat.edges[t : t + 25]
-        weather = Circumstances(
-            zone, days_off, temperature=degrees.between(now - 28 * DAY, edges[-1])
-        )
+        weather = Covariates(zone, days_off, temperature=degrees.between(now - 28 * DAY, edges[-1]))
         forecast = forecast_load(heat.between(now - 28 * DAY, now), edges, HOUR, weather)
         actual = heat.values[t + 23]
         ours.append(abs(forecast.expected.at(edges[-2]) - actual))

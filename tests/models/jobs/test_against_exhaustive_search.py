@@ -11,13 +11,13 @@ from flexhorizon.models.jobs.offline.evaluation import objective_of, schedule_fa
 from flexhorizon.models.jobs.offline.milp import Program
 from flexhorizon.models.jobs.offline.quick_bounds import crude_bound, seeks_highest_load
 from flexhorizon.models.jobs.search.clause_learning.encoding import Encoding
-from flexhorizon.models.jobs.search.clause_learning.search import Reasoner
+from flexhorizon.models.jobs.search.clause_learning.search import ClauseLearning
 from flexhorizon.models.jobs.search.lagrangian_bound import priced_peak_bounds
-from flexhorizon.models.jobs.search.local_search.search import Search
+from flexhorizon.models.jobs.search.local_search.search import LocalSearch
 from flexhorizon.models.jobs.windows import ConflictError
 from flexhorizon.models.milp import InfeasibleError, Limits
-from tests.support.exchange import StrictExchange
 from tests.support.exhaustive import optimum, random_problem
+from tests.support.incumbent import StrictIncumbent
 
 SEEDS = range(int(os.environ.get("FLEXHORIZON_SEEDS", 12)))
 BATCHES = [
@@ -87,7 +87,7 @@ def test_the_milp_finds_the_optimum_or_proves_that_there_is_none(features):
 def test_the_search_keeps_every_rule_and_the_priced_bound_is_one(features):
     optimal = []
     for document, problem, choices, best in cases(features):
-        found = list(Search(problem, choices, seed=0).run(0.01))
+        found = list(LocalSearch(problem, choices, seed=0).run(0.01))
         assert bool(found) <= (best < math.inf), document
         for schedule in found:
             assert list(schedule_faults(problem, schedule)) == [], document
@@ -101,11 +101,11 @@ def test_the_search_keeps_every_rule_and_the_priced_bound_is_one(features):
 def test_clause_learning_proves_the_lowest_peak_or_that_there_is_no_schedule(features):
     proved = 0
     for document, problem, choices, best in cases(features):
-        exchange = StrictExchange(problem)
-        Reasoner(problem, Encoding(problem, choices, math.inf), exchange).improve(math.inf)
-        assert bool(exchange.best) == (best < math.inf), document
-        if seeks_highest_load(problem) or not exchange.best:
-            assert exchange.objective == pytest.approx(best), document
-            assert exchange.bound == pytest.approx(best, abs=1e-4), document
+        incumbent = StrictIncumbent(problem)
+        ClauseLearning(problem, Encoding(problem, choices, math.inf), incumbent).improve(math.inf)
+        assert bool(incumbent.best) == (best < math.inf), document
+        if seeks_highest_load(problem) or not incumbent.best:
+            assert incumbent.objective == pytest.approx(best), document
+            assert incumbent.bound == pytest.approx(best, abs=1e-4), document
         proved += 1
     assert proved >= 3

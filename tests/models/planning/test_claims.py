@@ -8,9 +8,8 @@ from flexhorizon.models.milp import Limits
 from flexhorizon.models.planning.fallback import fallback_plan
 from flexhorizon.models.planning.planner import make_plan
 from flexhorizon.models.plant.accounts import costs_of, crude_bound
-from flexhorizon.models.plant.assets import Commitment, UnitState
-from flexhorizon.models.plant.case import Demand
-from flexhorizon.models.plant.merit_order.stepwise import Orders
+from flexhorizon.models.plant.assets import Commitment, Demand, UnitState
+from flexhorizon.models.plant.merit_order.operation import Orders
 from flexhorizon.models.plant.valuation import valuation_of
 from tests.support.cases import case, random_site, unit
 from tests.support.plants import Tank, varied_plant

@@ -6,7 +6,7 @@ import pytest
 from flexhorizon.models.planning.fallback import fallback_plan
 from flexhorizon.models.planning.planner import make_plan
 from flexhorizon.models.plant.assets import GRID, Commitment, Hold, Pipe, Store, UnitState
-from flexhorizon.models.plant.merit_order.stepwise import Orders
+from flexhorizon.models.plant.merit_order.operation import Orders
 from flexhorizon.models.time.horizon import Horizon
 from tests.support.cases import BUILDINGS, HOUR, case, category, ejby, unit
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from flexhorizon.models.planning.planner import make_plan
-from flexhorizon.models.plant.case import GRID, Demand, Store
+from flexhorizon.models.plant.assets import GRID, Demand, Store
 from flexhorizon.models.plant.verification import FaultyPlanError, verify
 from tests.support.cases import BUILDINGS, case, category, ejby, random_site
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from flexhorizon.models.planning.planner import make_plan
-from flexhorizon.models.plant.assets import GRID, HEAT, Peak, Pipe, Store
-from flexhorizon.models.plant.case import Demand
-from flexhorizon.models.plant.merit_order.cost_curves import Surroundings, merit_order
+from flexhorizon.models.plant.assets import GRID, HEAT, Demand, Peak, Pipe, Store
+from flexhorizon.models.plant.merit_order.cost_curves import merit_order
+from flexhorizon.models.plant.merit_order.supply import FixedFlows
 from flexhorizon.models.plant.objectives import emissions_kg, for_least_emissions, for_least_peak
 from tests.support.cases import BUILDINGS, HOUR, case, category, ejby, unit
 
@@ -63,7 +63,7 @@ def test_the_merit_order_across_a_tree_equals_the_milps_cost(seed):
     site = case([0], units=units, demands=demands, pipes=pipes, shortfall_per_kwh=1.0)
     more = replace(demands[0], baseline_kw=demands[0].baseline_kw + 2500)
     extra = make_plan(replace(site, demands=(more, *demands[1:]))).cost - make_plan(site).cost
-    curve = merit_order(site, "a", 1.0, Surroundings(site.baselines_kw))
+    curve = merit_order(site, "a", 1.0, FixedFlows(site.baselines_kw))
     assert curve.extra_cost_per_h(0, 0.0, np.array([2500.0])) == pytest.approx([extra], rel=1e-5)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from flexhorizon.models.planning.planner import make_plan
-from flexhorizon.models.plant.case import GRID, Demand, Store
+from flexhorizon.models.plant.assets import GRID, Demand, Store
 from tests.support.cases import case, ejby, unit
 
 

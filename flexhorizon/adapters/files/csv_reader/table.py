@@ -129,9 +129,9 @@ def _headings(grid: Grid, first: Line, width: int) -> list[Heading]:
 def _best_dated(columns: list[TimeColumn]) -> TimeColumn:
     """Starts before ends, and times that leave no doubt before local ones."""
 
-    def doubt(column: TimeColumn) -> tuple[bool, ...]:
+    def ambiguity(column: TimeColumn) -> tuple[bool, ...]:
         start, zone = column.example.start, column.heading.zone
         is_fixed = start.offset_s is not None or bool(zone and zone.utcoffset(None) is not None)
         return column.heading.is_end, start.seconds is None, not is_fixed, zone is None
 
-    return min(columns, key=doubt)
+    return min(columns, key=ambiguity)

@@ -1,4 +1,4 @@
-"""The two processes of a race. This module is quick to import, so they can get an early start."""
+"""The two processes of a search. This module is quick to import, so they get an early start."""
 
 import asyncio
 import os
@@ -11,7 +11,7 @@ STRATEGIES = ("improve", "prove")
 
 
 @asynccontextmanager
-async def racers() -> AsyncIterator[list[Process]]:
+async def search_processes() -> AsyncIterator[list[Process]]:
     """A process for each strategy, waiting for its problem. They are killed on the way out."""
     one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
     started: list[Process] = []

@@ -1,7 +1,7 @@
 """A process that runs one scheduling strategy until it is done, or its parent is.
 
-Messages are framed as in `worker`. In come the task and then the standing; out go schedules,
-bounds and a conflict if there is one.
+Messages are framed as for the pool's workers. It receives the problem, and then the best schedule
+and bound whenever those change. It sends schedules, bounds, and a conflict if there is one.
 """
 
 import math
@@ -19,7 +19,7 @@ from flexhorizon.models.jobs.windows import ConflictError, OversizedError
 from flexhorizon.models.time.stopwatch import Stopwatch
 
 
-class _PipeExchange:
+class _PipedIncumbent:
     def __init__(self, news: BinaryIO, out: BinaryIO) -> None:
         self._news, self._out = news, out
         self.best: tuple[Schedule, float] | None = None
@@ -52,14 +52,14 @@ class _PipeExchange:
 
 
 def main(strategy: str) -> None:
-    exchange = _PipeExchange(sys.stdin.buffer, os.fdopen(os.dup(1), "wb"))
+    incumbent = _PipedIncumbent(sys.stdin.buffer, os.fdopen(os.dup(1), "wb"))
     os.dup2(2, 1)  # Whatever a library prints must not land among the messages.
-    problem, deadline = exchange.receive()
-    threading.Thread(target=exchange.follow, daemon=True).start()
+    problem, deadline = incumbent.receive()
+    threading.Thread(target=incumbent.follow, daemon=True).start()
     try:
-        getattr(strategies, strategy)(problem, exchange, Stopwatch(deadline - time.monotonic()))
+        getattr(strategies, strategy)(problem, incumbent, Stopwatch(deadline - time.monotonic()))
     except ConflictError as conflict:
-        exchange.send((str(conflict), isinstance(conflict, OversizedError)))
+        incumbent.send((str(conflict), isinstance(conflict, OversizedError)))
     os._exit(0)  # The thread holds standard input, which an orderly end would wait for.
 
 

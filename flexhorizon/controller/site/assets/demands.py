@@ -1,37 +1,21 @@
-"""The `demands` and `categories` blocks."""
+"""The `demands` block."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Iterator
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from flexhorizon.controller.site import quantities as q
+from flexhorizon.controller import formatting
 from flexhorizon.controller.site.assets.responses import (
     CustomResponseSpec,
     ResponseSpec,
     TariffSpec,
 )
-from flexhorizon.controller.site.fields import (
-    Block,
-    Hours,
-    Name,
-    Price,
-    Quantity,
-    VaryingPower,
-    fault_at,
-)
-from flexhorizon.models.plant.case import GRID, HEAT
+from flexhorizon.controller.site.assets.spec import Inputs, LoadSpec, price_text
+from flexhorizon.controller.site.fields import Hours, Name, fault_at
+from flexhorizon.models.plant.assets import HEAT, Demand
 from flexhorizon.models.response.custom_model import CustomResponse
 from flexhorizon.models.response.flexibility_function import Response
-
-
-class LoadSpec(Block):
-    meter: str = Field(description="A feed of kind power or energy.")
-    baseline: str | None = Field(
-        None, description="A feed with the load without control; forecast if left out."
-    )
-    discomfort_per_kwh_h: Annotated[float, Quantity(q.HOLDING_PRICE)] = Field(
-        0.0, alias="discomfort", description="A price on energy that is early or late, by the hour."
-    )
 
 
 class DemandSpec(LoadSpec):
@@ -52,6 +36,28 @@ class DemandSpec(LoadSpec):
         spec = self.response or self.custom_response
         return spec.model if spec else None
 
+    def largest_reading(self, heat_kw: float, import_kw: float) -> float:
+        peak_kw = self.response.peak_kw if self.response else 0.0
+        return max(peak_kw, import_kw if self.is_electric else heat_kw)
+
+    def build(self, name: str, inputs: Inputs) -> Demand:
+        return Demand(
+            name,
+            inputs.outlook.baseline_kw(name, inputs.horizon.edges),
+            self.response_model,
+            node=self.node,
+            discomfort_per_kwh_h=self.discomfort_per_kwh_h,
+            tariff=self.tariff.model if self.tariff else None,
+        )
+
+    def describe(self, currency: str) -> Iterator[str]:
+        yield f"demand on feed {self.meter}"
+        if self.response:
+            yield f"responds like a store of {formatting.energy(self.response.model.capacity_kwh)}"
+        if tariff := self.tariff:
+            low, high = (price_text(p, currency) for p in (tariff.low_per_kwh, tariff.high_per_kwh))
+            yield f"pays {low} to {high}"
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.response and self.custom_response:
@@ -59,22 +65,4 @@ class DemandSpec(LoadSpec):
         if (self.tariff or self.notice_h) and not self.response_model:
             key = "tariff" if self.tariff else "notice"
             raise fault_at((key,), "needs a response block, or no signal is sent")
-        return self
-
-
-class CategorySpec(LoadSpec):
-    window_h: Hours = Field(alias="window", description="How far its load may move, either way.")
-    max_load_kw: VaryingPower = Field(alias="max_load")
-    curtail_per_kwh: Price | None = Field(
-        None, alias="curtail_price", description="Its load may be dropped for good at this price."
-    )
-    follows: Literal["setpoint", "shift"] = Field(
-        "setpoint", description="Devices draw `power_kw`, or their own need plus `shift_kw`."
-    )
-    node: Name = GRID
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.window_h > 7 * 24:
-            raise fault_at(("window",), "must be at most 7 d")
         return self

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema
 
 from flexhorizon.controller.site import quantities as q
+from flexhorizon.controller.site.assets.spec import Inputs, whole_periods
 from flexhorizon.controller.site.fields import (
     Block,
     Power,
@@ -18,8 +19,10 @@ from flexhorizon.controller.site.fields import (
     VaryingPrice,
 )
 from flexhorizon.models.arrays import Flags, Floats
-from flexhorizon.models.time.horizon import DAY_S, HOUR_S
-from flexhorizon.models.time.local_time import Period, months, weekdays
+from flexhorizon.models.plant.assets import Grid
+from flexhorizon.models.time.horizon import DAY_S, HOUR_S, step_edges
+from flexhorizon.models.time.local_time import Period, local_seconds, months, weekdays
+from flexhorizon.models.time.series import Series
 
 Day = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 _DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
@@ -82,3 +85,33 @@ class GridSpec(Block):
     emissions_per_kwh: VaryingEmissions = Field(0.0, alias="emissions")
     peak_charge: PeakChargeSpec | None = None
     meter: str | None = Field(None, description="A feed with the net import, for the peak.")
+
+    def build(self, inputs: Inputs) -> Grid:
+        horizon = inputs.horizon
+        settlement_s = max(round(self.settlement_s or 0), horizon.step_s)
+        periods = whole_periods(horizon.start, horizon.end, settlement_s)
+        edges = step_edges(periods[0], periods[-1], horizon.step_s)
+
+        def settled(values: Series) -> Floats:
+            return values.resampled(periods).at(horizon.step_starts)
+
+        def fees(rates: tuple[Rate, ...]) -> Floats | float:
+            if not rates:
+                return 0.0
+            minutes = step_edges(edges[0], edges[-1], 60)
+            local = local_seconds(inputs.zone, minutes[:-1])
+            applying = [rate.applies(local) for rate in rates]
+            return settled(Series(minutes, np.select(applying, [rate.per_kwh for rate in rates])))
+
+        export = price = settled(Series(edges, inputs.values(self.price_per_kwh, edges)))
+        if self.export_per_kwh is not None:
+            export = settled(Series(edges, inputs.values(self.export_per_kwh, edges)))
+        return Grid(
+            price,
+            self.import_limit_kw,
+            self.export_limit_kw,
+            fees(self.import_rates),
+            export - price - fees(self.export_rates),
+            settlement_s,
+            inputs.values(self.emissions_per_kwh),
+        )

@@ -1,14 +1,62 @@
-"""Checks that heat can get from where it is made to where it is used."""
+"""The `pipes` block, and the check that heat can get from where it is made to where it is used."""
 
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Self
 
-from flexhorizon.controller.site.assets.units import PipeSpec
-from flexhorizon.controller.site.fields import fault_at
-from flexhorizon.models.plant.assets import GRID, HEAT
+import numpy as np
+from pydantic import Field, model_validator
+
+from flexhorizon.controller.site.assets.spec import (
+    AssetSpec,
+    Inputs,
+)
+from flexhorizon.controller.site.fields import (
+    Name,
+    Ratio,
+    VaryingPower,
+    fault_at,
+)
+from flexhorizon.models.plant.assets import (
+    GRID,
+    HEAT,
+    Pipe,
+)
 
 
-def check_network(nodes: Mapping[tuple[str, str], str], pipes: Mapping[str, PipeSpec]) -> None:
-    """`nodes` gives the node of each asset, by its block and name."""
+class PipeSpec(AssetSpec):
+    source: Name = Field(alias="from")
+    target: Name = Field(alias="to")
+    limit_kw: VaryingPower = Field(math.inf, alias="limit", description="On what enters it.")
+    loss: Ratio = Field(0.0, description="The share of what enters that does not arrive.")
+    reversible: bool = False
+
+    @property
+    def nodes(self) -> tuple[str, ...]:
+        return self.source, self.target
+
+    def build(self, name: str, inputs: Inputs) -> Pipe:
+        limit_kw = np.maximum(inputs.values(self.limit_kw), 0.0)
+        return Pipe(name, self.source, self.target, limit_kw, self.loss, self.reversible)
+
+    def describe(self, currency: str) -> Iterator[str]:
+        yield f"pipe from {self.source} to {self.target}"
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if GRID in (self.source, self.target):
+            raise fault_at((), "a pipe joins heat nodes, and the grid is none")
+        if self.source == self.target:
+            raise fault_at(("to",), "is the node that the pipe comes from")
+        if self.loss >= 1:
+            raise fault_at(("loss",), 'must be below 100 %, such as "3 %"')
+        return self
+
+
+def check_network(assets: Sequence[tuple[str, str, AssetSpec]]) -> None:
+    """For each asset's block, name and settings."""
+    pipes = {name: spec for _, name, spec in assets if isinstance(spec, PipeSpec)}
+    nodes = {(block, name): spec.node for block, name, spec in assets if name not in pipes}
     links = [(pipe.source, pipe.target) for pipe in pipes.values()]
     links += [(pipe.target, pipe.source) for pipe in pipes.values() if pipe.reversible]
     supplied = _reachable((node for (block, _), node in nodes.items() if block == "units"), links)

@@ -1,21 +1,27 @@
-"""The `units`, `stores` and `pipes` blocks."""
+"""The `units` block."""
 
 import math
+from collections.abc import Iterator
 from typing import Annotated, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from flexhorizon.controller import formatting
 from flexhorizon.controller.site import quantities as q
+from flexhorizon.controller.site.assets.spec import (
+    AssetSpec,
+    Efficiency,
+    Inputs,
+    power_text,
+    price_text,
+)
 from flexhorizon.controller.site.fields import (
-    Block,
-    Energy,
     Hours,
     Name,
     PositivePower,
     Power,
     Quantity,
-    Ratio,
     Varying,
     VaryingEmissions,
     VaryingPower,
@@ -23,13 +29,18 @@ from flexhorizon.controller.site.fields import (
     VaryingRatio,
     fault_at,
 )
-from flexhorizon.models.plant.assets import GRID, HEAT, Commitment
+from flexhorizon.models.plant.assets import (
+    GRID,
+    HEAT,
+    Commitment,
+    Unit,
+)
 from flexhorizon.models.time.horizon import HOUR_S
 
-Efficiency = Annotated[float, Quantity(q.RATIO, positive=True)]
+MOST_POWER_PER_HEAT = 5.0  # The best combined cycles make under 2.
 
 
-class UnitSpec(Block):
+class UnitSpec(AssetSpec):
     heat_kw: PositivePower = Field(alias="heat", description="The most heat that it can make.")
     cost_per_kwh: VaryingPrice = Field(
         0.0, alias="cost", description="The cost of its heat, besides electricity and fuel_price."
@@ -67,6 +78,50 @@ class UnitSpec(Block):
     def is_electric(self) -> bool:
         return bool(self.power_per_heat or self.cop)
 
+    @property
+    def meters(self) -> tuple[str | None, ...]:
+        return (self.meter,)
+
+    def largest_reading(self, heat_kw: float, import_kw: float) -> float:
+        return self.heat_kw
+
+    def build(self, name: str, inputs: Inputs) -> Unit:
+        values = inputs.values
+        in_service = np.clip(values(self.availability, default=1.0), 0.0, 1.0)
+        available_kw = np.clip(values(self.available_kw), 0.0, self.heat_kw * in_service)
+        power_per_heat = values(self.power_per_heat)
+        if self.cop:
+            cop = values(self.cop)
+            available_kw, power_per_heat = available_kw * (cop > 0.1), -1 / np.maximum(cop, 0.1)
+        return Unit(
+            name,
+            available_kw,
+            values(self.cost_per_kwh) + values(self.fuel_per_kwh) / self.efficiency,
+            power_per_heat,
+            self.node,
+            values(self.emissions_per_kwh),
+            self.commitment,
+            self.ramp_kw_per_h,
+        )
+
+    def describe(self, currency: str) -> Iterator[str]:
+        yield f"unit of {power_text(self.heat_kw)} at {price_text(self.cost_per_kwh, currency)}"
+        if isinstance(ratio := self.power_per_heat, float) and ratio:
+            yield f"{'makes' if ratio > 0 else 'uses'} {abs(ratio):g} kW of power a kW"
+        if self.cop:
+            yield "a heat pump"
+        if self.commitment:
+            yield f"at least {power_text(self.min_load_kw)} while on"
+        if self.available_kw != math.inf:
+            yield f"limited by {power_text(self.available_kw)}"
+
+    def warnings(self, name: str, currency: str) -> Iterator[str]:
+        cost, ratio = self.cost_per_kwh, self.power_per_heat
+        if isinstance(cost, float) and abs(cost) > q.dearest_per_kwh(currency):
+            yield f"unit {name} costs {cost:g} {currency} a kWh; was MWh meant?"
+        if isinstance(ratio, float) and abs(ratio) > MOST_POWER_PER_HEAT:
+            yield f"unit {name} has {ratio:g} kW of power for each kW of heat; was % meant?"
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         most_kw = self.available_kw if isinstance(self.available_kw, float) else math.inf
@@ -86,59 +141,4 @@ class UnitSpec(Block):
             raise fault_at(("efficiency",), 'is too high; give a share, such as 0.9 or "90 %"')
         if self.node == GRID:
             raise fault_at(("node",), "a unit makes heat, so it cannot sit on the grid")
-        return self
-
-
-class InvestSpec(Block):
-    """What it would cost a year to build a store."""
-
-    equipment_per_kwh: Annotated[float, Quantity(q.YEARLY_PRICE)] = Field(alias="equipment")
-    upkeep_per_kwh: Annotated[float, Quantity(q.YEARLY_PRICE)] = Field(0.0, alias="upkeep")
-    fixed: Annotated[float, Quantity(q.YEARLY_COST)] = 0.0
-    max_capacity_kwh: Energy = Field(1e9, alias="max_capacity")
-
-
-class StoreSpec(Block):
-    capacity_kwh: Energy = Field(0.0, alias="capacity")
-    level_kwh: Energy = Field(0.0, alias="level", description="The level until a meter tells it.")
-    loss_per_h: Annotated[float, Quantity(q.RATE)] = Field(0.0, alias="loss")
-    charge_limit_kw: Power = Field(math.inf, alias="charge_limit")
-    discharge_limit_kw: Power = Field(math.inf, alias="discharge_limit")
-    charge_efficiency: Efficiency = 1.0
-    discharge_efficiency: Efficiency = 1.0
-    meter: str | None = Field(None, description="A feed of kind level.")
-    invest: InvestSpec | None = None
-    node: Name = Field(HEAT, description="`grid` for a battery.")
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if not self.capacity_kwh and not self.invest:
-            raise fault_at(("capacity",), 'a store needs a capacity above zero, such as "10 MWh"')
-        if self.capacity_kwh and self.invest:
-            raise fault_at(("invest",), "is for a store yet to be built; leave out one of the two")
-        if self.level_kwh > self.capacity_kwh:
-            raise fault_at(("level",), "is above the capacity")
-        if self.loss_per_h >= 1:
-            raise fault_at(("loss",), "must be below 100 %/h")
-        for key in ("charge_efficiency", "discharge_efficiency"):
-            if getattr(self, key) > 1:
-                raise fault_at((key,), "must be at most 1, or 100 %")
-        return self
-
-
-class PipeSpec(Block):
-    source: Name = Field(alias="from")
-    target: Name = Field(alias="to")
-    limit_kw: VaryingPower = Field(math.inf, alias="limit", description="On what enters it.")
-    loss: Ratio = Field(0.0, description="The share of what enters that does not arrive.")
-    reversible: bool = False
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if GRID in (self.source, self.target):
-            raise fault_at((), "a pipe joins heat nodes, and the grid is none")
-        if self.source == self.target:
-            raise fault_at(("to",), "is the node that the pipe comes from")
-        if self.loss >= 1:
-            raise fault_at(("loss",), 'must be below 100 %, such as "3 %"')
         return self

@@ -29,7 +29,7 @@ def crude_bound(problem: JobProblem) -> float:
     return max(float(lowest.max()), float(mean))
 
 
-def hasty_schedule(problem: JobProblem, windows: Mapping[str, Window]) -> Schedule:
+def earliest_schedule(problem: JobProblem, windows: Mapping[str, Window]) -> Schedule:
     """Every job at its first start, in its shortest mode. It takes no time, and may be valid."""
     runs = {}
     for job in problem.workload.jobs:

@@ -1,11 +1,11 @@
-"""Where the methods that work on a job problem meet."""
+"""The best schedule and bound so far, which all methods share."""
 
 from typing import Protocol
 
 from flexhorizon.models.jobs.offline.problem import Schedule
 
 
-class Exchange(Protocol):
+class SharedIncumbent(Protocol):
     """Schedules are verified here before they count."""
 
     @property

@@ -37,10 +37,10 @@ def priced_peak_bounds(problem: JobProblem, choices: Choices) -> Iterator[float]
     def loss(weights: Floats, softness: float) -> tuple[float, Floats]:
         costs = load @ weights
         least = np.minimum.reduceat(costs, firsts)
-        odds = np.exp(np.maximum((np.repeat(least, counts) - costs) / softness, -50))
-        sums, total = np.add.reduceat(odds, firsts), weights.sum()
+        chances = np.exp(np.maximum((np.repeat(least, counts) - costs) / softness, -50))
+        sums, total = np.add.reduceat(chances, firsts), weights.sum()
         value = (least - softness * np.log(sums)).sum() + base @ weights
-        slope = by_step @ (odds / np.repeat(sums, counts)) + base
+        slope = by_step @ (chances / np.repeat(sums, counts)) + base
         # The bound does not depend on the weights' sum. The square merely gives them a scale.
         return float(total**2 / (2 * steps) - value), total / steps - slope
 

@@ -7,18 +7,18 @@ import numpy as np
 from flexhorizon.models.jobs.formulation.assembly import Choices
 from flexhorizon.models.jobs.offline.milp import GAP, Program
 from flexhorizon.models.jobs.offline.problem import JobProblem, Objective, Schedule
-from flexhorizon.models.jobs.search.incumbent import Exchange
+from flexhorizon.models.jobs.search.incumbent import SharedIncumbent
 from flexhorizon.models.milp import Limits, NoSolutionError
 from flexhorizon.models.time.stopwatch import Stopwatch
 
-SLICE_S = 1.5
+NEIGHBOURHOOD_S = 1.5
 
 
-class Slices:
+class NeighbourhoodSearch:
     def __init__(
-        self, problem: JobProblem, choices: Choices, exchange: Exchange, start: Schedule
+        self, problem: JobProblem, choices: Choices, incumbent: SharedIncumbent, start: Schedule
     ) -> None:
-        self._problem, self._exchange = problem, exchange
+        self._problem, self._incumbent = problem, incumbent
         self._start: Schedule | None = start
         self._program, self._random = Program(problem, choices), np.random.default_rng(0)
         self._names = np.array(list(choices.windows))
@@ -27,9 +27,11 @@ class Slices:
     def run(self, seconds: float) -> None:
         watch = Stopwatch(seconds)
         while watch.left_s > 0:
-            if best := self._exchange.best:
+            if best := self._incumbent.best:
                 self._solve(
-                    best[0], self._far_from(self._centre(), best[0]), min(SLICE_S, watch.left_s)
+                    best[0],
+                    self._far_from(self._centre(), best[0]),
+                    min(NEIGHBOURHOOD_S, watch.left_s),
                 )
             elif start := self._start:  # Complete what the first pass left open.
                 self._start = None
@@ -42,7 +44,7 @@ class Slices:
         program.start_from(schedule)
         with suppress(NoSolutionError):
             solution = program.solve(Limits(seconds, gap), held=program.holding(schedule, held))
-            self._exchange.offer(program.read(solution.values))
+            self._incumbent.offer(program.read(solution.values))
             self._load, is_optimal = solution[program.load], solution.finished
         self._size = min(max(self._size * (1.15 if is_optimal else 0.7), 4.0), self._names.size)
 

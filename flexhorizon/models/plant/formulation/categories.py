@@ -5,7 +5,7 @@ import numpy as np
 from flexhorizon.models.arrays import Floats
 from flexhorizon.models.envelopes.envelope import energy_limits
 from flexhorizon.models.milp import Columns
-from flexhorizon.models.plant.case import GRID, Category
+from flexhorizon.models.plant.assets import GRID, Category
 from flexhorizon.models.plant.formulation.model import Formulation
 from flexhorizon.models.plant.plan import Account
 from flexhorizon.models.time.horizon import HOUR_S, Horizon
@@ -32,7 +32,7 @@ def add_category(model: Formulation, category: Category) -> None:
     _keep_limits_inside_steps(model, category, charge_kwh)
     model.draw(category.node, load_kw)
     model.settle_at_end(category.node, charge_kwh, 0.0)
-    model.mind_comfort(charge_kwh[1:], 0.0, category.discomfort_per_kwh_h)
+    model.charge_for_discomfort(charge_kwh[1:], 0.0, category.discomfort_per_kwh_h)
     model.prefer(charge_kwh[1:], 0.0, ties=1 / 24)
     if category.previous_shift_kw is not None:
         model.prefer(load_kw, baseline_kw + category.previous_shift_kw, ties=2)
@@ -55,7 +55,7 @@ def add_settled_category(
     charge_kwh = category.charge_kwh + np.cumsum(gains_kwh)
     model.charge[category.name] = model.per_step(lower=charge_kwh, upper=charge_kwh)
     model.carry_over(category.node, charge_kwh[-1])
-    model.mind_comfort(model.charge[category.name], 0.0, category.discomfort_per_kwh_h)
+    model.charge_for_discomfort(model.charge[category.name], 0.0, category.discomfort_per_kwh_h)
 
 
 def _charge_limits(category: Category, horizon: Horizon, instants: Floats) -> tuple[Floats, Floats]:

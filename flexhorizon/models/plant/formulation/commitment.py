@@ -7,7 +7,7 @@ import numpy as np
 from flexhorizon.models.arrays import Flags, Floats, Indices
 from flexhorizon.models.milp import Columns, Rows
 from flexhorizon.models.plant.assets import Commitment, Unit
-from flexhorizon.models.plant.assets.units import Leeway
+from flexhorizon.models.plant.assets.units import OperatingRange
 from flexhorizon.models.plant.formulation.model import Formulation
 from flexhorizon.models.plant.formulation.parts import Switch
 from flexhorizon.models.plant.plan import Account
@@ -22,7 +22,7 @@ class Switching:
 
 
 def add_commitment(
-    model: Formulation, unit: Unit, heat_kw: Columns, room: Leeway, fixed: Flags | None
+    model: Formulation, unit: Unit, heat_kw: Columns, room: OperatingRange, fixed: Flags | None
 ) -> None:
     """Add a unit's state in each step: a decision, unless it is `fixed`."""
     rules, first_row = unit.commitment or Commitment(), model.row_count
@@ -62,7 +62,7 @@ def add_commitment(
 
 
 def add_switching(
-    model: Formulation, unit: Unit, rules: Commitment, room: Leeway, now: Columns
+    model: Formulation, unit: Unit, rules: Commitment, room: OperatingRange, now: Columns
 ) -> Switching:
     before = now[:1]  # From an unknown state, the first step is no switch.
     if room.state:
@@ -76,13 +76,19 @@ def add_switching(
     return Switching(running, starts, stops)
 
 
-def keep_load_range(model: Formulation, heat_kw: Columns, room: Leeway, running: Columns) -> None:
+def keep_load_range(
+    model: Formulation, heat_kw: Columns, room: OperatingRange, running: Columns
+) -> None:
     model.per_step_rows((heat_kw, 1), (running, -room.highest_kw), upper=0.0)
     model.per_step_rows((heat_kw, 1), (running, -room.lowest_kw), lower=0.0)
 
 
 def keep_ramps(
-    model: Formulation, unit: Unit, heat_kw: Columns, room: Leeway, switching: Switching | None
+    model: Formulation,
+    unit: Unit,
+    heat_kw: Columns,
+    room: OperatingRange,
+    switching: Switching | None,
 ) -> None:
     """From step to step. A start may always reach the minimum load, and a stop may leave it."""
     ramp_kw = unit.ramp_kw_per_h * model.horizon.step_h
@@ -106,14 +112,14 @@ def keep_ramps(
         model.add_terms(fall, switching.stops, -extra_kw)
 
 
-def _rises_freely(room: Leeway) -> Flags:
+def _rises_freely(room: OperatingRange) -> Flags:
     """Only a hold or an unknown past lets a unit rise faster than its ramp."""
     held = room.must_run & (room.lowest_kw >= room.highest_kw)
     held[0] |= room.ramp_waived[0]
     return held
 
 
-def _caps_kw(unit: Unit, room: Leeway, horizon: Horizon) -> tuple[Floats, Floats]:
+def _caps_kw(unit: Unit, room: OperatingRange, horizon: Horizon) -> tuple[Floats, Floats]:
     """The most that the ramps allow in the first step of a run, and in the last."""
     if np.isinf(unit.ramp_kw_per_h) or not unit.commitment:
         return room.highest_kw, room.highest_kw

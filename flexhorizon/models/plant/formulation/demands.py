@@ -4,7 +4,7 @@ import numpy as np
 
 from flexhorizon.models.arrays import Floats
 from flexhorizon.models.milp import Columns
-from flexhorizon.models.plant.case import GRID, Demand
+from flexhorizon.models.plant.assets import GRID, Demand
 from flexhorizon.models.plant.formulation.model import Formulation
 from flexhorizon.models.plant.plan import Account
 from flexhorizon.models.response.custom_model import CustomResponse
@@ -43,7 +43,9 @@ def add_ideal_demand(
         (charge_kwh[1:], 1), (charge_kwh[:-1], -1), (load_kw, -hours), equals=-baseline_kw * hours
     )
     model.settle_at_end(demand.node, charge_kwh, NEUTRAL_STATE * capacity_kwh)
-    model.mind_comfort(charge_kwh[1:], NEUTRAL_STATE * capacity_kwh, demand.discomfort_per_kwh_h)
+    model.charge_for_discomfort(
+        charge_kwh[1:], NEUTRAL_STATE * capacity_kwh, demand.discomfort_per_kwh_h
+    )
     _serve(model, demand, load_kw, highest_kw)
     return charge_kwh
 

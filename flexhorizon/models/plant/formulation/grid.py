@@ -87,7 +87,7 @@ def _settled(model: Formulation, case: Case, power_kw: Columns) -> Columns:
     if (count := int(periods[-1]) + 1) == periods.size:
         return power_kw
     mean_kw = model.add_columns(count, lower=-np.inf)
-    model.date(mean_kw, _last_steps(periods))
+    model.assign_steps(mean_kw, _last_steps(periods))
     rows = model.add_rows(count, (mean_kw, -1), equals=0.0)
     model.add_terms(rows[periods], power_kw, hours / np.bincount(periods, hours)[periods])
     return mean_kw

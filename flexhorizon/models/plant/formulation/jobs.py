@@ -1,4 +1,4 @@
-"""Jobs on the grid connection: the formulation of `scheduling`, priced by the plant."""
+"""Jobs on the grid connection: the formulation of `models.jobs`, priced by the plant."""
 
 from collections.abc import Callable
 
@@ -12,7 +12,8 @@ from flexhorizon.models.jobs.formulation.pausing import Pausing
 from flexhorizon.models.jobs.rounding import rounded_runs
 from flexhorizon.models.jobs.workload import Job, Run
 from flexhorizon.models.milp import Limits, NoSolutionError, Solution
-from flexhorizon.models.plant.case import GRID, Case
+from flexhorizon.models.plant.assets import GRID
+from flexhorizon.models.plant.case import Case
 from flexhorizon.models.plant.formulation.model import Formulation
 from flexhorizon.models.plant.formulation.parts import Connection
 from flexhorizon.models.plant.plan import Account

@@ -1,11 +1,12 @@
 """What the assets of one MILP share: the node balances and the valuation."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flexhorizon.models.arrays import Floats, Indices
+from flexhorizon.models.arrays import Flags, Floats, Indices
 from flexhorizon.models.milp import Columns, Problem, Rows
 from flexhorizon.models.plant.case import Case
 from flexhorizon.models.plant.formulation.parts import Connection, EndOfStock, Split, Stock, Switch
@@ -38,6 +39,7 @@ class Formulation(Problem):
         self.curtailed: dict[str, Columns] = {}
         self.unserved: dict[str, Columns] = {}
         self.surplus: dict[str, list[Columns]] = {}
+        self.given_running: Mapping[str, Flags] = {}  # A unit that is absent is free to switch.
         self.orders_kw: dict[str, Floats] = {}  # Setpoints that stores should keep to.
 
         self.switches: dict[str, Switch] = {}
@@ -69,7 +71,7 @@ class Formulation(Problem):
         self._timed.append((columns, None))
         return columns
 
-    def date(self, columns: Columns, steps: Indices) -> None:
+    def assign_steps(self, columns: Columns, steps: Indices) -> None:
         """Say which step each of some columns belongs to, if there is not one for every step."""
         self._timed.append((columns, steps))
 
@@ -186,7 +188,9 @@ class Formulation(Problem):
             Account.STEERING, float(self.valuation.end_values[node].cost(excess_kwh)) - money
         )
 
-    def mind_comfort(self, stock_kwh: Columns, neutral_kwh: float, per_kwh_h: float) -> None:
+    def charge_for_discomfort(
+        self, stock_kwh: Columns, neutral_kwh: float, per_kwh_h: float
+    ) -> None:
         if per_kwh_h:
             for side in self._distance(stock_kwh, neutral_kwh):
                 self.pay(Account.DISCOMFORT, side, per_kwh_h)

@@ -6,6 +6,11 @@ from flexhorizon.models.plant.assets import Pipe
 from flexhorizon.models.plant.formulation.model import Formulation
 
 
+def add(model: Formulation) -> None:
+    for pipe in model.case.pipes:
+        add_pipe(model, pipe)
+
+
 def add_pipe(model: Formulation, pipe: Pipe) -> None:
     limit_kw = np.minimum(pipe.limit_kw, model.largest_flow_kw)
     power_kw = model.power[pipe.name] = model.per_step(

@@ -9,6 +9,11 @@ from flexhorizon.models.plant.formulation.parts import Stock
 from flexhorizon.models.plant.plan import Account
 
 
+def add(model: Formulation) -> None:
+    for store in model.case.stores:
+        add_store(model, store)
+
+
 def add_store(model: Formulation, store: Store) -> None:
     hours, first_row = model.horizon.hours, model.row_count
     retention = store.retention(hours)

@@ -11,7 +11,8 @@ import numpy as np
 from flexhorizon.models.arrays import Flags, Floats
 from flexhorizon.models.milp import InfeasibleError, Limits, NoSolutionError, Solution, solve
 from flexhorizon.models.plant.formulation.model import Formulation
-from flexhorizon.models.plant.merit_order.stepwise import Orders, operate
+from flexhorizon.models.plant.merit_order.operation import Orders
+from flexhorizon.models.plant.merit_order.stepwise import operate
 from flexhorizon.models.plant.search.dynamic_program.node import Node
 from flexhorizon.models.plant.search.dynamic_program.program import DynamicProgram
 from flexhorizon.models.plant.search.incumbent import QUICK_SIMPLEX, Incumbent

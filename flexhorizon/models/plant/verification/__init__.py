@@ -4,6 +4,31 @@ Nothing here is shared with the formulation. Quantities are worked out again fro
 penalties alone, by other methods, so that one mistake cannot pass both.
 """
 
-from flexhorizon.models.plant.verification.plans import FaultyPlanError, verify
+from collections.abc import Mapping
 
-__all__ = ["FaultyPlanError", "verify"]
+from flexhorizon.models.plant.case import Case
+from flexhorizon.models.plant.plan import Dispatch
+from flexhorizon.models.plant.verification import (
+    categories,
+    demands,
+    grid,
+    jobs,
+    pipes,
+    stores,
+    units,
+)
+from flexhorizon.models.plant.verification.audit import Audit
+from flexhorizon.models.response.flexibility_function import Signal
+
+KINDS = units, pipes, stores, demands, categories, jobs, grid
+
+
+class FaultyPlanError(Exception):
+    """A plan breaks a rule of its site."""
+
+
+def verify(case: Case, plan: Dispatch, signals: Mapping[str, Signal]) -> None:
+    audit = Audit(case, plan, signals)
+    faults = [fault for kind in KINDS for fault in kind.faults(audit)]
+    if faults := [*faults, *audit.imbalances()]:
+        raise FaultyPlanError("; ".join(faults[:3]))

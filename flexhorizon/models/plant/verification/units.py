@@ -5,13 +5,26 @@ from collections.abc import Iterator
 import numpy as np
 
 from flexhorizon.models.arrays import Flags
-from flexhorizon.models.plant.assets import Commitment, Unit
+from flexhorizon.models.plant.assets import GRID, Commitment, Unit
 from flexhorizon.models.plant.case import Case
 from flexhorizon.models.plant.plan import Dispatch
+from flexhorizon.models.plant.verification.audit import Audit
 from flexhorizon.models.plant.verification.tolerances import equal, within
 
 
-def unit_faults(case: Case, plan: Dispatch, unit: Unit) -> Iterator[str]:
+def faults(audit: Audit) -> Iterator[str]:
+    case, plan = audit.case, audit.plan
+    for unit in case.units:
+        audit.made_kw[unit.node] += plan.power_kw[unit.name]
+        audit.made_kw[GRID] += plan.power_kw[unit.name] * unit.power_per_heat
+        yield from _unit_faults(case, plan, unit)
+    for node, surplus_kw in plan.surplus_kw.items():
+        audit.used_kw[node] += surplus_kw
+        fired_kw = sum(plan.power_kw[unit.name] for unit in case.units if unit.node == node)
+        yield from within(f"{node}: surplus", surplus_kw, 0, fired_kw)
+
+
+def _unit_faults(case: Case, plan: Dispatch, unit: Unit) -> Iterator[str]:
     name, heat_kw, starts = unit.name, plan.power_kw[unit.name], case.horizon.edges[:-1]
     rules, hold = unit.commitment or Commitment(), unit.hold
     running = plan.running.get(name, np.ones(starts.size, dtype=bool))

@@ -7,9 +7,9 @@ import pytest
 from flexhorizon.adapters.files.job_problem import parse_problem
 from flexhorizon.models.jobs.formulation.assembly import Choices
 from flexhorizon.models.jobs.search.beam_search.beam import BeamSearch
-from flexhorizon.models.jobs.search.beam_search.belief_propagation import linked_odds
+from flexhorizon.models.jobs.search.beam_search.belief_propagation import linked_probabilities
 from flexhorizon.models.jobs.search.beam_search.packing import Packing
-from flexhorizon.models.jobs.search.beam_search.start_probabilities import odds_of
+from flexhorizon.models.jobs.search.beam_search.start_probabilities import start_probabilities
 
 
 def packing_of(seed):
@@ -47,8 +47,8 @@ def test_a_wide_beam_reaches_the_lowest_peak_and_no_lower_in_either_direction(se
 
     def search(one, peak):
         room = np.full(one.steps, peak)
-        odds = odds_of(one.load, one.first_option, room + 1)
-        return BeamSearch(one, room, odds, seed=0).run(5000, 20_000, lambda: False)
+        chances = start_probabilities(one.load, one.first_option, room + 1)
+        return BeamSearch(one, room, chances, seed=0).run(5000, 20_000, lambda: False)
 
     assert peak_of(packing, search(packing, lowest + 1e-3)) <= lowest + 1e-3
     assert (
@@ -60,18 +60,20 @@ def test_a_wide_beam_reaches_the_lowest_peak_and_no_lower_in_either_direction(se
 def test_the_odds_fill_each_step_on_average_but_for_the_room_they_price():
     packing = packing_of(0)
     room = np.full(packing.steps, 7.0)
-    odds = odds_of(packing.load, packing.first_option, room)
-    assert np.exp(odds.log_chance) @ packing.load + 1 / odds.price == pytest.approx(room, abs=0.1)
-    assert odds_of(packing.load, packing.first_option, room / 7) is None
+    chances = start_probabilities(packing.load, packing.first_option, room)
+    assert np.exp(chances.log_chance) @ packing.load + 1 / chances.price == pytest.approx(
+        room, abs=0.1
+    )
+    assert start_probabilities(packing.load, packing.first_option, room / 7) is None
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_with_links_the_odds_are_those_of_weighing_every_schedule_that_keeps_them(seed):
     packing = packing_of(seed)
-    odds, chances = linked_odds(packing, np.full(packing.steps, 12.0)), 0.0
-    weights = np.exp(-(packing.load @ odds.price))
+    chances, chances = linked_probabilities(packing, np.full(packing.steps, 12.0)), 0.0
+    weights = np.exp(-(packing.load @ chances.price))
     for starts in map(np.array, product(*map(range, packing.first, packing.last + 1))):
         if peak_of(packing, starts) < np.inf:
             chosen = packing.first_option[:-1] + starts - packing.first
             chances += np.bincount(chosen, minlength=weights.size) * weights[chosen].prod()
-    assert np.exp(odds.log_chance) == pytest.approx(5 * chances / chances.sum(), abs=0.01)
+    assert np.exp(chances.log_chance) == pytest.approx(5 * chances / chances.sum(), abs=0.01)

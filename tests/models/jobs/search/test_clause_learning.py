@@ -7,15 +7,19 @@ from flexhorizon.adapters.files.job_problem import parse_problem
 from flexhorizon.models.jobs.formulation.assembly import Choices
 from flexhorizon.models.jobs.offline.milp import Program
 from flexhorizon.models.jobs.search.clause_learning.encoding import Encoding
-from flexhorizon.models.jobs.search.clause_learning.search import Reasoner
-from flexhorizon.models.jobs.search.local_search.search import Search
+from flexhorizon.models.jobs.search.clause_learning.search import ClauseLearning
+from flexhorizon.models.jobs.search.local_search.search import LocalSearch
 from flexhorizon.models.milp import Limits
-from tests.support.exchange import StrictExchange
+from tests.support.incumbent import StrictIncumbent
 
 
 def reasoner_of(problem):
-    exchange, choices = StrictExchange(problem), Choices.of(problem.workload, problem.horizon)
-    return Reasoner(problem, Encoding(problem, choices, math.inf), exchange), exchange, choices
+    incumbent, choices = StrictIncumbent(problem), Choices.of(problem.workload, problem.horizon)
+    return (
+        ClauseLearning(problem, Encoding(problem, choices, math.inf), incumbent),
+        incumbent,
+        choices,
+    )
 
 
 def crowd(seed, unit=1.0):
@@ -32,33 +36,33 @@ def crowd(seed, unit=1.0):
 @pytest.mark.parametrize("seed", range(4))
 def test_it_proves_the_peak_that_the_milp_proves(seed):
     problem = crowd(seed)
-    reasoner, exchange, choices = reasoner_of(problem)
-    reasoner.improve(math.inf)
+    learner, incumbent, choices = reasoner_of(problem)
+    learner.improve(math.inf)
     optimum = Program(problem, choices).solve(Limits(gap=0)).bound
-    assert (exchange.bound, exchange.objective) == pytest.approx((optimum, optimum), abs=1e-4)
+    assert (incumbent.bound, incumbent.objective) == pytest.approx((optimum, optimum), abs=1e-4)
 
 
 @pytest.mark.parametrize("unit", [1e-2, 1e6])
 def test_the_unit_of_power_makes_no_difference(unit):
     peaks = []
     for one in (1.0, unit):
-        reasoner, exchange, _ = reasoner_of(crowd(0, one))
-        reasoner.improve(math.inf)
-        peaks.append(exchange.objective / one)
+        learner, incumbent, _ = reasoner_of(crowd(0, one))
+        learner.improve(math.inf)
+        peaks.append(incumbent.objective / one)
     assert peaks[0] == pytest.approx(peaks[1], rel=2e-5)
 
 
 def test_from_the_schedule_of_another_method_the_bound_rises_to_the_optimum_and_no_further():
     problem = crowd(1)
-    reasoner, exchange, choices = reasoner_of(problem)
+    learner, incumbent, choices = reasoner_of(problem)
     optimum = Program(problem, choices).solve(Limits(gap=0)).bound
-    while not exchange.best:
-        for schedule in Search(problem, choices, seed=0).run(0.01):
-            exchange.offer(schedule)
-    assert exchange.bound < 0.9 * optimum
-    reasoner.raise_bound(math.inf)
-    assert exchange.objective == pytest.approx(optimum, abs=1e-4)
-    assert optimum - 1e-4 <= exchange.bound <= optimum
+    while not incumbent.best:
+        for schedule in LocalSearch(problem, choices, seed=0).run(0.01):
+            incumbent.offer(schedule)
+    assert incumbent.bound < 0.9 * optimum
+    learner.raise_bound(math.inf)
+    assert incumbent.objective == pytest.approx(optimum, abs=1e-4)
+    assert optimum - 1e-4 <= incumbent.bound <= optimum
 
 
 @pytest.mark.parametrize(("limit", "fits"), [(0.3, True), (0.29999, False)])
@@ -67,6 +71,6 @@ def test_a_limit_that_is_met_exactly_is_kept_despite_rounding(limit, fits):
     jobs = [{"id": str(n), "deadline": 1, "modes": [mode]} for n, mode in enumerate(modes)]
     for rule in ({"import_limit": limit}, {"limits": {"steam": limit}}):
         document = {"objective": "cost", "price": [1], "jobs": jobs, **rule}
-        reasoner, exchange, _ = reasoner_of(parse_problem(document))
-        assert reasoner.improve(math.inf) == fits
-        assert (exchange.bound < math.inf) == fits
+        learner, incumbent, _ = reasoner_of(parse_problem(document))
+        assert learner.improve(math.inf) == fits
+        assert (incumbent.bound < math.inf) == fits

@@ -3,8 +3,8 @@
 Near the optimum hardly any room may be left in any step, and moving one job at a time rarely finds
 such a fit. So build many schedules at once, step by step, and keep the partial schedules that have
 the most completions. Their number is estimated by a saddle-point approximation. Its logarithm is
-linear in the work still to do, at the prices of `odds`, less a quadratic form of how far the load
-to be expected strays from the load that fits.
+linear in the work still to do, at the prices of `start_probabilities`, less a quadratic form of
+how far the load to be expected strays from the load that fits.
 """
 
 from collections.abc import Callable
@@ -23,7 +23,7 @@ from flexhorizon.models.jobs.search.beam_search.branching import (
     branch,
 )
 from flexhorizon.models.jobs.search.beam_search.packing import Outlook, Packing, outlook_of
-from flexhorizon.models.jobs.search.beam_search.start_probabilities import Odds
+from flexhorizon.models.jobs.search.beam_search.start_probabilities import StartProbabilities
 
 NARROWEST = 300
 RETREAT = 20  # Steps to go back when the beam dies out.
@@ -41,8 +41,10 @@ class _Beam(NamedTuple):
 
 
 class BeamSearch:
-    def __init__(self, packing: Packing, room: Floats, odds: Odds, seed: int) -> None:
-        self._packing, self._room, self._odds = packing, room, odds
+    def __init__(
+        self, packing: Packing, room: Floats, chances: StartProbabilities, seed: int
+    ) -> None:
+        self._packing, self._room, self._chances = packing, room, chances
         self._random = np.random.default_rng(seed)
         self._outlooks: dict[int, Outlook] = {}
         earlier, _, distance = packing.links.T
@@ -78,14 +80,14 @@ class BeamSearch:
 
     def _widths(self, width: int) -> Indices:
         """Narrow where there is room to spare for some time to come."""
-        price = np.pad(self._odds.price, (0, RETREAT + 1))
+        price = np.pad(self._chances.price, (0, RETREAT + 1))
         coming = np.lib.stride_tricks.sliding_window_view(price, RETREAT // 2).mean(axis=1)
         return np.asarray(np.maximum(width * (coming / coming.max()) ** 2, NARROWEST), dtype=int)
 
     def _advance(self, beam: _Beam, step: int, width: int) -> tuple[_Beam, Children]:
         packing = self._packing
         if step not in self._outlooks:
-            self._outlooks[step] = outlook_of(packing, self._odds, self._room, step)
+            self._outlooks[step] = outlook_of(packing, self._chances, self._room, step)
         jobs = self._outlooks[step].jobs
         kept, new = self._needed_until[beam.tracked] >= step, np.flatnonzero(packing.first == step)
         tracked = np.append(beam.tracked[kept], new)
@@ -134,7 +136,12 @@ class BeamSearch:
         )
         size = 3 * width + MOST_CHILDREN
         found = Children(np.empty(size, int), np.empty(size, int), *np.empty((3, size)))
-        price, parent, count, worst = self._odds.price[min(step, packing.steps - 1)], 0, 0, np.inf
+        price, parent, count, worst = (
+            self._chances.price[min(step, packing.steps - 1)],
+            0,
+            0,
+            np.inf,
+        )
         while parent < beam.cost.size:
             parent, count = branch(parents, starting, price, worst, found, parent, count)
             best = _best_distinct(found, count, width)

@@ -1,22 +1,25 @@
-"""The odds of a packing's starts with its links counted in, by belief propagation.
+"""The probabilities of a packing's starts with its links counted in, by belief propagation.
 
 Each link tells either job how likely the other is to keep its distance, for every start. Those
-messages bias the odds, the prices adapt to that, and so on for a few rounds.
+messages bias the probabilities, the prices adapt to that, and so on for a few rounds.
 """
 
 import numpy as np
 
 from flexhorizon.models.arrays import Floats, Indices
 from flexhorizon.models.jobs.search.beam_search.packing import Packing
-from flexhorizon.models.jobs.search.beam_search.start_probabilities import Odds, odds_of
+from flexhorizon.models.jobs.search.beam_search.start_probabilities import (
+    StartProbabilities,
+    start_probabilities,
+)
 
 ROUNDS, SWEEPS, DAMPING = 3, 4, 0.5
 _FLOOR = 1e-9
 
 
-def linked_odds(packing: Packing, room: Floats) -> Odds | None:
+def linked_probabilities(packing: Packing, room: Floats) -> StartProbabilities | None:
     """None if not even fractions of jobs fit."""
-    odds = odds_of(packing.load, packing.first_option, room)
+    chances = start_probabilities(packing.load, packing.first_option, room)
     earlier, later, distance = _direct_links(packing).T
     job, start = packing.options
     place = start - packing.first[job]  # Tables have a row for each job, from its first start.
@@ -25,10 +28,10 @@ def linked_odds(packing: Packing, room: Floats) -> Odds | None:
     forth, back = np.zeros((2, earlier.size, places.size))
     heard = np.zeros((packing.first.size, places.size))
     for _ in range(ROUNDS if earlier.size else 0):
-        if not odds:
+        if not chances:
             return None
         own = np.full_like(heard, -np.inf)
-        own[job, place] = -(packing.load @ odds.price)
+        own[job, place] = -(packing.load @ chances.price)
         for _ in range(SWEEPS):
             belief = own + heard
             begun = _begun_by(belief[earlier] - back, places + lead)
@@ -38,8 +41,8 @@ def linked_odds(packing: Packing, room: Floats) -> Odds | None:
             heard = np.zeros_like(heard)
             np.add.at(heard, later, forth)
             np.add.at(heard, earlier, back)
-        odds = odds_of(packing.load, packing.first_option, room, heard[job, place])
-    return odds
+        chances = start_probabilities(packing.load, packing.first_option, room, heard[job, place])
+    return chances
 
 
 def _begun_by(log_weights: Floats, places: Indices) -> Floats:

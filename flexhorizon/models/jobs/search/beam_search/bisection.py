@@ -7,9 +7,9 @@ import numpy as np
 
 from flexhorizon.models.jobs.offline.problem import JobProblem, Schedule
 from flexhorizon.models.jobs.search.beam_search.beam import WIDENING, BeamSearch
-from flexhorizon.models.jobs.search.beam_search.belief_propagation import linked_odds
+from flexhorizon.models.jobs.search.beam_search.belief_propagation import linked_probabilities
 from flexhorizon.models.jobs.search.beam_search.packing import Packing
-from flexhorizon.models.jobs.search.incumbent import Exchange
+from flexhorizon.models.jobs.search.incumbent import SharedIncumbent
 from flexhorizon.models.jobs.workload import Stint
 from flexhorizon.models.time.stopwatch import Stopwatch
 
@@ -17,11 +17,11 @@ FIRST_WIDTH = 1500
 MOST_TRAIL = 12_000_000  # A beam's width times its steps; each takes 16 bytes.
 
 
-class Beams:
+class PeakBisection:
     def __init__(
-        self, problem: JobProblem, packing: Packing, exchange: Exchange, watch: Stopwatch
+        self, problem: JobProblem, packing: Packing, incumbent: SharedIncumbent, watch: Stopwatch
     ) -> None:
-        self._problem, self._packing, self._exchange = problem, packing, exchange
+        self._problem, self._packing, self._incumbent = problem, packing, incumbent
         self._mirrored, self._watch = packing.mirrored(), watch
         self._seeds = itertools.count()
         self._width, self._failed, self._reached = FIRST_WIDTH, -math.inf, math.inf
@@ -31,7 +31,7 @@ class Beams:
         peak = min(peak, self._reached)
         if peak - self._failed < 1.5e-3 * peak:
             self._width, self._failed = 3 * self._width, peak * (1 - 4e-3)
-        bound = self._exchange.bound
+        bound = self._incumbent.bound
         target = (peak + self._failed) / 2 if self._failed > bound else peak - (peak - bound) / 4
         for _ in range(2 if self._mirrored else 1):
             if self._reaches(target):
@@ -46,10 +46,10 @@ class Beams:
         room = np.minimum(peak, problem.supply + problem.import_limit) - problem.base_load
         if self._backwards and self._mirrored:
             packing, room = self._mirrored, room[::-1]
-        if not (odds := linked_odds(packing, room)):
+        if not (chances := linked_probabilities(packing, room)):
             return False
         widest = min(WIDENING**2 * self._width, MOST_TRAIL // max(packing.steps, 200))
-        search = BeamSearch(packing, room, odds, next(self._seeds))
+        search = BeamSearch(packing, room, chances, next(self._seeds))
         starts = search.run(min(self._width, widest), widest, lambda: self._watch.left_s < 0)
         if starts is None:
             return False
@@ -58,5 +58,5 @@ class Beams:
             job.id: job.run_of([Stint(start, start + job.modes[0].duration_s)])
             for job, start in zip(problem.workload.jobs, starts.tolist(), strict=True)
         }
-        self._exchange.offer(Schedule(runs))
+        self._incumbent.offer(Schedule(runs))
         return True

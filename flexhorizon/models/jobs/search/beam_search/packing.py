@@ -10,11 +10,11 @@ from scipy.sparse import csr_array
 from flexhorizon.models.arrays import Floats, Indices, firsts
 from flexhorizon.models.jobs.formulation.assembly import Choices
 from flexhorizon.models.jobs.offline.problem import JobProblem, Objective
-from flexhorizon.models.jobs.search.beam_search.start_probabilities import Odds
+from flexhorizon.models.jobs.search.beam_search.start_probabilities import StartProbabilities
 
 LOOKAHEAD = 32  # Steps, at the least.
 MOST_WAITING = 62  # Jobs that may start in one step: each takes a bit of an integer.
-MOST_STEPS = 2000  # The odds take a dense matrix of steps by steps.
+MOST_STEPS = 2000  # Start probabilities take a dense matrix of steps by steps.
 LONGEST = 96
 TRUST = 0.7  # In the normal approximation, whose tails are too thin. Tuned on generated problems.
 
@@ -127,25 +127,25 @@ class Outlook(NamedTuple):
     whiten: Floats  # Turns a stray in the steps after this into independent standard deviations.
 
 
-def outlook_of(packing: Packing, odds: Odds, room: Floats, step: int) -> Outlook:
+def outlook_of(packing: Packing, chances: StartProbabilities, room: Floats, step: int) -> Outlook:
     depth, (owner, start) = packing.depth, packing.options
     ahead = np.minimum(np.arange(step, step + depth), packing.steps - 1)
     spare = np.where(
-        np.arange(step, step + depth) < packing.steps, 1 / odds.price[ahead], room.max()
+        np.arange(step, step + depth) < packing.steps, 1 / chances.price[ahead], room.max()
     )
     jobs = np.flatnonzero((packing.first <= step) & (step <= packing.last))
     jobs = jobs[packing.last[jobs].argsort(kind="stable")]
     coming = np.flatnonzero((packing.first > step) & (packing.first < step + depth))
 
-    to_come = np.where(start > step, odds.log_chance, -np.inf)
+    to_come = np.where(start > step, chances.log_chance, -np.inf)
     log_later = np.logaddexp.reduceat(to_come, packing.first_option[:-1])
-    log_now = odds.log_chance[packing.first_option[jobs] + step - packing.first[jobs]]
+    log_now = chances.log_chance[packing.first_option[jobs] + step - packing.first[jobs]]
     log_waited = np.logaddexp(log_now, log_later[jobs])
 
     near = np.flatnonzero((start > step) & (start < step + depth))
     shifts = np.arange(depth) - (start[near, None] - step)
     load = packing.shapes[owner[near, None], shifts] * (shifts >= 0)
-    weighted = load * np.exp(odds.log_chance[near] - log_later[owner[near]])[:, None]
+    weighted = load * np.exp(chances.log_chance[near] - log_later[owner[near]])[:, None]
     mean = np.zeros((packing.first.size, depth))
     np.add.at(mean, owner[near], weighted)
     unstarted = np.exp(log_later)[:, None]

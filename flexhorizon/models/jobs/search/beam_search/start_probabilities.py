@@ -19,14 +19,14 @@ _MOST_ITERATIONS = 60
 
 
 @dataclass(frozen=True)
-class Odds:
+class StartProbabilities:
     price: Floats  # By step.
     log_chance: Floats  # By option.
 
 
-def odds_of(
+def start_probabilities(
     load: csr_array, first_option: Indices, room: Floats, bias: Floats | float = 0.0
-) -> Odds | None:
+) -> StartProbabilities | None:
     """Newton's method. None if not even fractions of jobs fit.
 
     `load` is options by steps, and `bias` the logarithm of each option's weight.
@@ -51,7 +51,7 @@ def odds_of(
         hessian = (load.T @ weighted - means.T @ means).toarray() + np.diag(price**-2)
         step = np.linalg.solve(hessian, -gradient)
         if -gradient @ step < 1e-3:
-            return Odds(price, log_chance)
+            return StartProbabilities(price, log_chance)
         length = 1 / max(1.0, float((-step / price).max()) / 0.9)
         while (trial := evaluate(price + length * step))[0] > value and length > 1e-6:
             length /= 2

@@ -1,4 +1,4 @@
-"""The rules of a problem with no stores and jobs that run once, as a formula of `logic`."""
+"""The rules of a problem with no stores and jobs that run once, as a formula for `sat`."""
 
 import math
 from collections import defaultdict

@@ -8,18 +8,18 @@ from flexhorizon.models.jobs.offline.problem import JobProblem
 from flexhorizon.models.jobs.offline.quick_bounds import seeks_highest_load
 from flexhorizon.models.jobs.search.clause_learning.encoding import Encoding
 from flexhorizon.models.jobs.search.clause_learning.sat.solver import Solver
-from flexhorizon.models.jobs.search.incumbent import Exchange
+from flexhorizon.models.jobs.search.incumbent import SharedIncumbent
 from flexhorizon.models.time.stopwatch import Stopwatch
 
 STEP = 1e-6  # A peak counts as lower if it is so by this, and by this share of itself.
 FIRST_REACH, SHORTENING = 0.25, 0.6  # Of the gap: how far above the bound a proof is tried.
 
 
-class Reasoner:
+class ClauseLearning:
     """For any objective but the highest load, it only finds a schedule or shows there is none."""
 
-    def __init__(self, problem: JobProblem, encoding: Encoding, exchange: Exchange) -> None:
-        self._problem, self._encoding, self._exchange = problem, encoding, exchange
+    def __init__(self, problem: JobProblem, encoding: Encoding, incumbent: SharedIncumbent) -> None:
+        self._problem, self._encoding, self._incumbent = problem, encoding, incumbent
         self._lowers_peak = seeks_highest_load(problem)
         self._solver, self._ceiling = Solver(encoding), math.inf
         # What is learned under one ceiling is void under a higher, so proofs have their own solver.
@@ -30,19 +30,19 @@ class Reasoner:
         """Search near the best schedule for a better one. Returns whether there was one."""
         watch, found = Stopwatch(seconds), False
         while watch.left_s > 0 and not self._solver.is_impossible:
-            if (found or self._exchange.best) and not self._lowers_peak:
+            if (found or self._incumbent.best) and not self._lowers_peak:
                 break
             self._catch_up()
             if (solution := self._solver.attempt()) is not None:
                 self._offer(solution)
                 found = True
         if self._solver.is_impossible:
-            self._exchange.prove(self._ceiling)
+            self._incumbent.prove(self._ceiling)
         return found
 
     def raise_bound(self, seconds: float) -> None:
         """Try to rule out a peak a little above the bound. If that takes long, aim lower."""
-        watch, bound = Stopwatch(seconds), self._exchange.bound
+        watch, bound = Stopwatch(seconds), self._incumbent.bound
         self._catch_up()
         while watch.left_s > 0 and STEP * (1 + abs(bound)) < self._ceiling - bound < math.inf:
             if not self._prover or self._claim <= bound:
@@ -52,7 +52,7 @@ class Reasoner:
             if (solution := self._settle(self._prover, watch)) is not None:
                 self._offer(solution)
             elif self._prover.is_impossible:
-                self._exchange.prove(bound := self._claim)
+                self._incumbent.prove(bound := self._claim)
             else:
                 self._reach *= SHORTENING
 
@@ -65,13 +65,13 @@ class Reasoner:
 
     def _catch_up(self) -> None:
         """Go on from the best schedule, if another method found it."""
-        if (best := self._exchange.best) and best[1] <= self._ceiling:
+        if (best := self._incumbent.best) and best[1] <= self._ceiling:
             held = Solver(self._encoding, given=self._encoding.stating(best[0]))
             self._go_below(best[1], held.attempt())
 
     def _offer(self, solution: Flags) -> None:
         schedule = self._encoding.read(solution)
-        self._exchange.offer(schedule)
+        self._incumbent.offer(schedule)
         if self._lowers_peak:
             self._go_below(objective_of(self._problem, schedule), solution)
 

@@ -13,14 +13,14 @@ from flexhorizon.models.jobs.search.local_search.landscape import landscape_of
 from flexhorizon.models.time.stopwatch import Stopwatch
 
 # Noise, growth and fading of the weights. No setting suits every problem, so they take turns.
-TEMPERS = ((0.1, 1.0, 0.01), (0.05, 0.4, 0.002), (0.02, 1.0, 0.001), (0.1, 2.0, 0.05))
+SETTINGS = ((0.1, 1.0, 0.01), (0.05, 0.4, 0.002), (0.02, 1.0, 0.001), (0.1, 2.0, 0.05))
 WORK = 2_000_000  # Options weighed between two looks at the clock.
-TURN = 25  # Such spells before the next temper.
+TURN = 25  # Such spells of work before the next setting.
 BOLDEST, USUAL, FINEST = 0.03, 3e-3, 2e-5  # Of the peak: how much lower the next one has to be.
 HOTTEST, COLDEST = 0.5, 1e-3  # The noise, when cost is annealed.
 
 
-class Search:
+class LocalSearch:
     def __init__(self, problem: JobProblem, choices: Choices, seed: int) -> None:
         self._problem, self._tables = problem, list(choices.options.values())
         self._random, self._steps = np.random.default_rng(seed), problem.price.size
@@ -71,9 +71,9 @@ class Search:
         self._spells += 1
         if self.value < math.inf:
             self._cap(self.value - self._reach * max(abs(self.value), 1e-3))
-        if self._descend(self._movers(), *TEMPERS[self._spells // TURN % len(TEMPERS)]):
+        if self._descend(self._movers(), *SETTINGS[self._spells // TURN % len(SETTINGS)]):
             self._reach = min(self._reach * 1.5, BOLDEST)
-        else:  # A bold step is given up soon, a small one only after several tempers.
+        else:  # A bold step is given up soon, a small one only after several settings.
             self._reach = max(self._reach * (0.98 if self.has_slowed else 0.8), FINEST)
 
     def _anneal(self, share_left: float) -> None:

@@ -1,15 +1,20 @@
 """Which variable to decide next: the one that was most involved in recent conflicts."""
 
 from flexhorizon.models.arrays import Flags, Floats, compiled
-from flexhorizon.models.jobs.search.clause_learning.sat.state import END, Agenda, Naturals, unsigned
+from flexhorizon.models.jobs.search.clause_learning.sat.state import (
+    END,
+    Activity,
+    Naturals,
+    unsigned,
+)
 
 FADING = 0.95
 
 
 @compiled
-def favour(agenda: Agenda, variables: Naturals) -> None:
+def favour(order: Activity, variables: Naturals) -> None:
     """Raise those variables. In place of lowering all others, the next raise is larger."""
-    _, heap, slot, activity, bump, _ = agenda
+    _, heap, slot, activity, bump, _ = order
     for variable in variables:
         activity[variable] += bump[0]
         if slot[variable] != END:
@@ -22,8 +27,8 @@ def favour(agenda: Agenda, variables: Naturals) -> None:
 
 
 @compiled
-def reopen(agenda: Agenda, literals: Naturals) -> None:
-    total, heap, slot, activity, _, _ = agenda
+def reopen(order: Activity, literals: Naturals) -> None:
+    total, heap, slot, activity, _, _ = order
     for literal in literals:
         variable = unsigned(literal >> 1)
         if slot[variable] == END:
@@ -32,9 +37,9 @@ def reopen(agenda: Agenda, literals: Naturals) -> None:
 
 
 @compiled
-def next_guess(agenda: Agenda, holds: Flags) -> int:
+def next_guess(order: Activity, holds: Flags) -> int:
     """The literal to try for the topmost variable that has no value yet."""
-    total, heap, slot, activity, _, guess = agenda
+    total, heap, slot, activity, _, guess = order
     while True:
         top, at = heap[0], 0
         total[0] -= 1

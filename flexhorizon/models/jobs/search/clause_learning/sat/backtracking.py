@@ -15,7 +15,7 @@ from flexhorizon.models.jobs.search.clause_learning.sat.state import (
     HEAD,
     LEVEL,
     SIZE,
-    Agenda,
+    Activity,
     Clauses,
     Rules,
     Trail,
@@ -26,9 +26,11 @@ OPEN, SOLVED, IMPOSSIBLE = range(3)
 
 
 @compiled
-def descend(rules: Rules, clauses: Clauses, trail: Trail, agenda: Agenda, conflicts: int) -> int:
+def descend(
+    rules: Rules, clauses: Clauses, trail: Trail, activity: Activity, conflicts: int
+) -> int:
     """Search afresh, up to so many conflicts. A solution is left on the trail."""
-    marks, variables = trail.marks, agenda.heap.size
+    marks, variables = trail.marks, activity.heap.size
     scratch = np.zeros((SCRATCH_ROWS, variables + 2), unsigned)
     while True:
         false, why = propagate(rules, clauses, trail)
@@ -39,7 +41,7 @@ def descend(rules: Rules, clauses: Clauses, trail: Trail, agenda: Agenda, confli
                 return OPEN
             trail.level_end[marks[LEVEL]] = marks[SIZE]
             marks[LEVEL] += 1
-            literal, reason = next_guess(agenda, trail.holds), DECISION
+            literal, reason = next_guess(activity, trail.holds), DECISION
         elif not marks[LEVEL]:
             return IMPOSSIBLE
         elif not has_room(clauses, marks[SIZE]):
@@ -47,9 +49,9 @@ def descend(rules: Rules, clauses: Clauses, trail: Trail, agenda: Agenda, confli
         else:
             conflicts -= 1
             blamed, involved = analyse(rules, clauses, trail, false, why, scratch)
-            favour(agenda, involved)
+            favour(activity, involved)
             level, reason = learn(clauses, blamed, trail.level, scratch[0])
-            retreat(rules, trail, agenda, level)
+            retreat(rules, trail, activity, level)
             literal = blamed[0] ^ 1
         variable = literal >> 1
         trail.holds[literal], trail.literals[marks[SIZE]] = True, literal
@@ -59,7 +61,7 @@ def descend(rules: Rules, clauses: Clauses, trail: Trail, agenda: Agenda, confli
 
 
 @compiled
-def retreat(rules: Rules, trail: Trail, agenda: Agenda, level: int) -> None:
+def retreat(rules: Rules, trail: Trail, activity: Activity, level: int) -> None:
     """Take back all that came after that level."""
     first_use, use_row, use_weight = rules.first_use, rules.use_row, rules.use_weight
     marks, known, level_end, holds, _, _, _, slack = trail
@@ -70,5 +72,5 @@ def retreat(rules: Rules, trail: Trail, agenda: Agenda, level: int) -> None:
             if at < marks[HEAD]:
                 for use in range(first_use[literal], first_use[unsigned(literal + 1)]):
                     slack[use_row[use]] += use_weight[use]
-        reopen(agenda, known[level_end[level] : marks[SIZE]])
+        reopen(activity, known[level_end[level] : marks[SIZE]])
         marks[SIZE], marks[HEAD], marks[LEVEL] = level_end[level], level_end[level], level

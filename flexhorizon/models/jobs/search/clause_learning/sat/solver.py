@@ -15,7 +15,7 @@ from flexhorizon.models.jobs.search.clause_learning.sat.clauses import has_room,
 from flexhorizon.models.jobs.search.clause_learning.sat.formula import Formula
 from flexhorizon.models.jobs.search.clause_learning.sat.state import (
     HEAD,
-    Agenda,
+    Activity,
     Trail,
     naturals,
     unsigned,
@@ -44,7 +44,7 @@ class Solver:
             slack=self._rules.limit.copy(),
         )
         each = np.arange(count, dtype=unsigned)
-        self._agenda = Agenda(
+        self._agenda = Activity(
             np.array([count]), each.copy(), each.copy(), np.zeros(count), np.ones(1), 2 * each + 1
         )
         self._spells, self._spared = _luby(), SPARED
@@ -59,15 +59,15 @@ class Solver:
         """Search for a short spell. A solution says of each literal whether it is true."""
         if self.is_impossible:
             return None
-        rules, trail, agenda = self._rules, self._trail, self._agenda
-        if not has_room(self._clauses, agenda.heap.size):
+        rules, trail, activity = self._rules, self._trail, self._agenda
+        if not has_room(self._clauses, activity.heap.size):
             self._clauses = thinned(self._clauses, trail.holds, self._spared)
             self._spared += MORE_SPARED
             trail.slack[:], trail.marks[HEAD] = rules.limit, 0  # The new watches need a look.
-        outcome = descend(rules, self._clauses, trail, agenda, SPELL * next(self._spells))
+        outcome = descend(rules, self._clauses, trail, activity, SPELL * next(self._spells))
         self._is_refuted = outcome == IMPOSSIBLE
         solution = trail.holds.copy() if outcome == SOLVED else None
-        retreat(rules, trail, agenda, 0)
+        retreat(rules, trail, activity, 0)
         return solution
 
     def prefer(self, solution: Flags) -> None:

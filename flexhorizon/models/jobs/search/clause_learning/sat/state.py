@@ -57,7 +57,7 @@ class Trail(NamedTuple):
     slack: Indices  # By row: its limit less the true terms that have been followed up.
 
 
-class Agenda(NamedTuple):
+class Activity(NamedTuple):
     """The variables in a heap, with those on top that were in the most recent conflicts."""
 
     total: Indices  # One number.

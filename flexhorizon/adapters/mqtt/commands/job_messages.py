@@ -14,7 +14,7 @@ from pydantic import (
 )
 
 from flexhorizon.adapters import job_rules
-from flexhorizon.adapters.files.job_schema import Amount, RunsEntry
+from flexhorizon.adapters.job_rules import Amount, RunsEntry
 from flexhorizon.adapters.parsing import instant, parse_json
 from flexhorizon.adapters.validation import dotted, faults
 from flexhorizon.controller.jobs import Event, Recurrence, Report

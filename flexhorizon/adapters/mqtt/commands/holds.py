@@ -5,13 +5,12 @@ from typing import Literal, Self
 
 from pydantic import BaseModel, Field, ValidationError, model_validator
 
-from flexhorizon.adapters.mqtt.job_commands import Board
+from flexhorizon.adapters.mqtt.commands.jobs import Publisher
 from flexhorizon.adapters.mqtt.topics import Topics
 from flexhorizon.adapters.parsing import instant, parse_json
 from flexhorizon.adapters.validation import dotted, faults
 from flexhorizon.controller import formatting
 from flexhorizon.controller.cycle import Controller
-from flexhorizon.controller.holds import set_hold
 from flexhorizon.controller.site.fields import Block, Power, fault_at
 from flexhorizon.errors import InputError
 from flexhorizon.models.plant.assets import Hold
@@ -40,9 +39,11 @@ class HoldPayload(BaseModel):
     refused: str | None = Field(None, description="Why the latest order was not taken.")
 
 
-class HoldDesk:
-    def __init__(self, controller: Controller, board: Board, on_news: Callable[[], None]) -> None:
-        self._controller, self._board, self._on_news = controller, board, on_news
+class HoldCommands:
+    def __init__(
+        self, controller: Controller, publisher: Publisher, on_news: Callable[[], None]
+    ) -> None:
+        self._controller, self._publisher, self._on_news = controller, publisher, on_news
         self._refusals: dict[str, str | None] = {}  # Has every unit whose topic is in use.
         self.handlers: dict[str, Callable[[bytes], None]] = {"holds/submit": self._submit}
 
@@ -55,7 +56,7 @@ class HoldDesk:
                 payload.state = "on" if hold.running else "off"
                 payload.power_kw, payload.until = hold.output_kw, formatting.utc(hold.until)
             topic = Topics.of(self._controller.site)("hold", name)
-            self._board.retain(topic, payload.model_dump_json().encode())
+            self._publisher.retain(topic, payload.model_dump_json().encode())
 
     def _submit(self, payload: bytes) -> None:
         content = parse_json(payload)
@@ -83,4 +84,4 @@ class HoldDesk:
             hold = Hold(
                 instant(order.until, controller.site.zone), running, order.output_kw or None
             )
-        set_hold(controller.memory, order.unit, hold, controller.clock.now())
+        controller.memory.units.set_hold(order.unit, hold, controller.clock.now())

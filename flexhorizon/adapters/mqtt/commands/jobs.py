@@ -5,8 +5,8 @@ from typing import Any, Protocol
 
 from pydantic import BaseModel, Field
 
-from flexhorizon.adapters.mqtt import job_messages
-from flexhorizon.adapters.mqtt.job_messages import UnreadableJobError
+from flexhorizon.adapters.mqtt.commands import job_messages
+from flexhorizon.adapters.mqtt.commands.job_messages import UnreadableJobError
 from flexhorizon.adapters.mqtt.topics import Topics
 from flexhorizon.controller import formatting
 from flexhorizon.controller.cycle import Controller
@@ -15,7 +15,7 @@ from flexhorizon.errors import InputError
 from flexhorizon.models.time.horizon import HOUR_S
 
 
-class Board(Protocol):
+class Publisher(Protocol):
     """Where retained topics are posted."""
 
     def retain(self, topic: str, payload: bytes) -> None: ...
@@ -81,9 +81,11 @@ def _time(instant: float) -> str:
     return formatting.utc(round(instant))
 
 
-class JobDesk:
-    def __init__(self, controller: Controller, board: Board, on_news: Callable[[], None]) -> None:
-        self._controller, self._board, self._on_news = controller, board, on_news
+class JobCommands:
+    def __init__(
+        self, controller: Controller, publisher: Publisher, on_news: Callable[[], None]
+    ) -> None:
+        self._controller, self._publisher, self._on_news = controller, publisher, on_news
         self._topic = Topics.of(controller.site)
         self._told: dict[str, Entry] = {}
         self._waiting: set[str] = set()
@@ -105,7 +107,7 @@ class JobDesk:
         entries = book.entries | daily
         for job_id in self._told.keys() - entries.keys():
             del self._told[job_id]
-            self._board.retain(self._topic.job(job_id), b"")
+            self._publisher.retain(self._topic.job(job_id), b"")
         for job_id, entry in entries.items():
             self._tell(job_id, entry)
         waiting = {name for name, entry in book.entries.items() if _is_waiting(entry)}
@@ -170,13 +172,13 @@ class JobDesk:
         if told and told.job.revision != entry.job.revision and entry.job.run:
             self._on_news()  # Its run is out of date, as after an early departure.
         self._tell(job_id, entry)
-        self._board.repeat(self._topic.job(job_id))
+        self._publisher.repeat(self._topic.job(job_id))
 
     def _tell(self, job_id: str, entry: Entry) -> None:
         if entry.state is not JobState.PENDING and entry != self._told.get(job_id):
             self._told[job_id] = entry
             payload = job_payload(entry).model_dump_json().encode()
-            self._board.retain(self._topic.job(job_id), payload)
+            self._publisher.retain(self._topic.job(job_id), payload)
 
 
 def _is_waiting(entry: Entry) -> bool:

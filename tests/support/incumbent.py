@@ -1,4 +1,4 @@
-"""An exchange within one process, that lets no faulty schedule and no false bound pass."""
+"""An incumbent within one process, which lets no faulty schedule and no false bound pass."""
 
 import math
 
@@ -6,7 +6,7 @@ from flexhorizon.models.jobs.offline.evaluation import objective_of, schedule_fa
 from flexhorizon.models.jobs.offline.quick_bounds import crude_bound
 
 
-class StrictExchange:
+class StrictIncumbent:
     def __init__(self, problem):
         self._problem, self.best, self.bound = problem, None, crude_bound(problem)
 

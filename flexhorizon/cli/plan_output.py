@@ -1,0 +1,97 @@
+"""A plan as a summary, a document, charts and columns."""
+
+import json
+import logging
+from collections.abc import Sequence
+from datetime import tzinfo
+from typing import Any, Protocol
+
+from flexhorizon.adapters.reports.plan_document import plan_document, times
+from flexhorizon.adapters.reports.report import Report, Table, describe_period, money
+from flexhorizon.adapters.reports.site_charts import site_charts
+from flexhorizon.cli.output import Output
+from flexhorizon.controller import formatting
+from flexhorizon.controller.status import plan_reasons
+from flexhorizon.controller.timeline import plan_timeline
+from flexhorizon.models.plant.case import Case
+from flexhorizon.models.plant.objectives import emissions_kg, peaking_kw
+from flexhorizon.models.plant.plan import Plan
+
+log = logging.getLogger(__name__)
+
+
+class Title(Protocol):
+    """What a report needs of its site."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def zone(self) -> tzinfo: ...
+
+    @property
+    def currency(self) -> str: ...
+
+
+def deliver_plan(
+    site: Title,
+    case: Case,
+    plan: Plan,
+    figures: dict[str, str],
+    extra: dict[str, Any],
+    output: Output,
+    notes: Sequence[str] = (),
+) -> None:
+    document, timeline = plan_document(case, plan, site.currency), plan_timeline(case, plan)
+    reasons = [reason.text for reason in plan_reasons(case, plan)]
+    for text in reasons:
+        log.warning("%s", text)
+    tables = [_asset_table(case, plan), _effects_table(site.currency, case, plan)]
+    output.deliver(
+        json.dumps(document.model_dump() | extra),
+        Report(
+            site.name,
+            describe_period(case.horizon),
+            figures,
+            tables,
+            [*(notes or reasons)],
+        ),
+        lambda: site_charts(site.zone, site.currency, case, timeline),
+        lambda: {"time": times(case.horizon)} | timeline.columns(case.horizon.edges),
+    )
+
+
+def shortfall_figures(plan: Plan, currency: str) -> dict[str, str]:
+    """The part of each cost that is only the price put on load that goes unserved."""
+    parts = {"the baseline": plan.baseline, "the plan": plan.dispatch}
+    return {
+        f"in {name}, for unserved load": money(one.shortfall_cost, currency)
+        for name, one in parts.items()
+        if one.shortfall_cost >= 0.005
+    }
+
+
+def _asset_table(case: Case, plan: Plan) -> Table:
+    hours, rows = case.horizon.hours, []
+    for name, power_kw in plan.dispatch.power_kw.items():
+        extra_kw = power_kw - case.baselines_kw.get(name, 0.0)
+        moves = name in case.baselines_kw or name in plan.dispatch.level_kwh
+        moved = formatting.energy(float(extra_kw.clip(0) @ hours)) if moves else ""
+        total = (
+            "" if name in plan.dispatch.level_kwh else formatting.energy(float(power_kw @ hours))
+        )
+        rows.append((name, total, formatting.power(float(power_kw.max())), moved))
+    return Table("Assets", ("asset", "energy", "peak", "moved"), rows)
+
+
+def _effects_table(currency: str, case: Case, plan: Plan) -> Table:
+    both, rows = (plan.baseline, plan.dispatch), []
+    if any(kilograms := [emissions_kg(case, one) for one in both]):
+        rows.append(("emissions", *(f"{kg / 1000:,.3f} t" for kg in kilograms)))
+    for peak in case.peaks:
+        peaks_kw = (float(peaking_kw(case, peak.of, one).max()) for one in both)
+        rows.append((f"{peak.of} peak", *map(formatting.power, peaks_kw)))
+    for name, bill in plan.bills.items():
+        amounts = (money(amount, currency) for amount in (bill.flat_amount, bill.amount))
+        rows.append((f"bill of {name}, flat and on the tariff", *amounts))
+    return Table("Effects", ("", "baseline", "plan"), rows)

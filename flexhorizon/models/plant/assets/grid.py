@@ -1,0 +1,37 @@
+"""The grid connection, and the peaks that are charged for."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flexhorizon.models.arrays import Floats, Indices
+
+
+@dataclass(frozen=True)
+class Grid:
+    price_per_kwh: Floats  # The market's.
+    import_limit_kw: float = np.inf
+    export_limit_kw: float = np.inf
+    import_markup_per_kwh: Floats | float = 0.0
+    export_markup_per_kwh: Floats | float = 0.0
+    settlement_s: int = 0  # Import and export are netted over so long; at least one step.
+    emissions_per_kwh: Floats | float = 0.0  # In kg. Export displaces as much as import causes.
+
+    @property
+    def import_per_kwh(self) -> Floats:
+        return self.price_per_kwh + self.import_markup_per_kwh
+
+    @property
+    def export_per_kwh(self) -> Floats:
+        return self.price_per_kwh + self.export_markup_per_kwh
+
+
+@dataclass(frozen=True)
+class Peak:
+    """A price on each billing period's highest import, or on its highest output of heat."""
+
+    of: str  # GRID or HEAT
+    periods: Indices  # Each step's billing period, counted from 0.
+    per_kw: float = 0.0
+    reached_kw: float = 0.0  # In period 0, before the plan begins.
+    steering_per_kw: float = 0.0  # An objective's weight, which nobody pays.

@@ -1,0 +1,81 @@
+"""Stores: heat tanks and batteries."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from flexhorizon.models.arrays import Floats
+from flexhorizon.models.plant.assets.asset import HEAT, Asset, Costs, Prices
+from flexhorizon.models.plant.plan import Account, Dispatch
+from flexhorizon.models.response.flexibility_function import Signal
+from flexhorizon.models.time.horizon import Horizon
+
+
+@dataclass(frozen=True)
+class Investment:
+    """The cost of building a store, for the period of the plan."""
+
+    per_kwh: float
+    fixed: float
+
+
+@dataclass(frozen=True)
+class Store(Asset):
+    """Powers and their limits are those at the node, outside the conversion losses."""
+
+    name: str
+    capacity_kwh: float  # With an investment, the most that may be built.
+    level_kwh: float = 0.0
+    loss_per_h: float = 0.0
+    charge_limit_kw: float = np.inf
+    discharge_limit_kw: float = np.inf
+    node: str = HEAT
+    charge_efficiency: float = 1.0
+    discharge_efficiency: float = 1.0
+    investment: Investment | None = None
+    previous_kw: Floats | None = None  # In the previous plan.
+
+    is_load: ClassVar[bool] = True
+
+    @property
+    def holds_energy(self) -> bool:
+        return True
+
+    def retention(self, hours: Floats) -> Floats:
+        """The share of the level that is left after so many hours."""
+        return np.asarray((1 - self.loss_per_h) ** hours)
+
+    def power_range_kw(self, level_kwh: float, hours: float) -> tuple[float, float]:
+        """What it can give (below zero) and take for so long, from a level after its loss."""
+        room_kwh = max(self.capacity_kwh - level_kwh, 0.0)
+        return (
+            -min(self.discharge_limit_kw, level_kwh / hours * self.discharge_efficiency),
+            min(self.charge_limit_kw, room_kwh / hours / self.charge_efficiency),
+        )
+
+    def stored(self, taken: Floats) -> Floats:
+        """What reaches the store, or leaves it, of a power or energy at the node."""
+        return taken * np.where(taken > 0, self.charge_efficiency, 1 / self.discharge_efficiency)
+
+    def largest_flow_kw(self, horizon: Horizon) -> float:
+        fastest_kw = self._most_kwh / float(horizon.hours.min())
+        return min(max(self.charge_limit_kw, self.discharge_limit_kw), fastest_kw)
+
+    def costs(self, plan: Dispatch, signals: Mapping[str, Signal], prices: Prices) -> Costs:
+        value = prices.end_values[self.node]
+        value = value.of_store(self.charge_efficiency, 1 / self.discharge_efficiency)
+        excess_kwh = plan.level_kwh[self.name][-1] - min(self.level_kwh, self.capacity_kwh)
+        yield Account.CARRY_OVER, value.cost(excess_kwh)
+
+    def least_cost(self, prices: Prices) -> float:
+        in_kw = np.minimum(self.charge_limit_kw, self._most_kwh / prices.hours)
+        out_kw = np.minimum(self.discharge_limit_kw, self._most_kwh / prices.hours)
+        ending = prices.least_at_end(self.node, self._most_kwh)
+        return prices.least_for(self.node, in_kw, -out_kw) + ending
+
+    @property
+    def _most_kwh(self) -> float:
+        """What it takes to fill it."""
+        return max(self.capacity_kwh, self.level_kwh) / self.charge_efficiency

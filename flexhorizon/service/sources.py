@@ -1,0 +1,63 @@
+"""Where a site's data comes from: its topics, and the addresses that it polls."""
+
+import asyncio
+from collections.abc import Callable
+
+from flexhorizon.adapters.formats import keepalive_topic
+from flexhorizon.adapters.mqtt.inbox import Inbox
+from flexhorizon.adapters.mqtt.session import Session
+from flexhorizon.adapters.polling import Poller
+from flexhorizon.controller.cycle import Controller
+from flexhorizon.controller.status import Cause, Reason
+
+KEEPALIVE_S = 25.0  # For sources that fall silent unless they are asked within a minute.
+BROKER_DROPS = "$SYS/broker/publish/messages/dropped"  # Mosquitto's count, for all its clients.
+
+
+class Sources:
+    def __init__(
+        self, controller: Controller, inbox: Inbox, session: Session, on_news: Callable[[], None]
+    ) -> None:
+        self._inbox, self._session, self._clock = inbox, session, controller.clock
+        feeds = self._feeds = controller.site.feeds
+        self.pollers = {
+            name: Poller(name, inbox.ingests[name], controller.clock, on_news)
+            for name, feed in feeds.items()
+            if feed.is_polled
+        }
+        may_flood = controller.site.mqtt and any(feed.sums_meters for feed in feeds.values())
+        self.subscriptions = [*inbox.sources, *([BROKER_DROPS] if may_flood else [])]
+        self.broker_drops: int | None = None
+
+    def receive(self, topic: str, payload: bytes, retained: bool) -> None:
+        if topic == BROKER_DROPS:
+            self.broker_drops = int(payload[:18]) if payload.isdigit() else None
+        else:
+            self._inbox.receive(topic, payload, retained)
+
+    async def run(self) -> None:
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._keep_awake())
+            for poller in self.pollers.values():
+                tasks.create_task(poller.run())
+
+    def remarks(self, now: float) -> list[Reason]:
+        """What helps to mend a feed. None of it changes the state."""
+        remarks = []
+        for name, ingest in self._inbox.ingests.items():
+            poller, feed = self.pollers.get(name), ingest.feed
+            texts = [feed.remark(now)]
+            if poller and poller.failure:
+                texts.append(f"cannot be polled: {poller.failure}")
+            elif ingest.last_problem and feed.is_silent(now):
+                texts.append(f"got no value from its last message: {ingest.last_problem}")
+            remarks += [Reason(Cause.FEED_REMARK, f"feed {name} {text}") for text in texts if text]
+        return remarks
+
+    async def _keep_awake(self) -> None:
+        feeds = self._feeds.values()
+        topics = [topic for feed in feeds if (topic := keepalive_topic(feed, feed.topic or ""))]
+        while topics:
+            for topic in topics:
+                self._session.send(topic, b"", self._clock.now() + KEEPALIVE_S)
+            await asyncio.sleep(KEEPALIVE_S)
