@@ -2,6 +2,7 @@
 
 import pytest
 
+from flexhorizon.models.plant.formulation import commitment
 from tests.support.differential import (
     plan_disagreements,
     problem_with_stores,
@@ -16,6 +17,12 @@ def test_a_plan_agrees_with_the_textbook_model(seed):
     plan, disagreements = plan_disagreements(varied_plant(seed, steps=(12, 20)[seed % 2]))
     assert disagreements == []
     assert plan.status == "optimal"
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_so_does_one_whose_minimum_times_are_written_as_on_a_long_horizon(seed, monkeypatch):
+    monkeypatch.setattr(commitment, "MOST_TERMS", 0)
+    assert plan_disagreements(varied_plant(seed, steps=16))[1] == []
 
 
 @pytest.mark.parametrize("seed", range(30))

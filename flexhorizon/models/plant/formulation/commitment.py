@@ -10,6 +10,9 @@ from flexhorizon.models.plant.assets import Commitment, Unit
 from flexhorizon.models.plant.assets.units import OperatingRange
 from flexhorizon.models.plant.formulation.model import Formulation
 from flexhorizon.models.plant.formulation.parts import Switch
+
+# For one minimum time. HiGHS cuts better with each term written out, but needs 200 bytes for it.
+MOST_TERMS = 100_000
 from flexhorizon.models.plant.plan import Account
 from flexhorizon.models.time.horizon import Horizon
 
@@ -142,6 +145,13 @@ def _keep_after_switch(model: Formulation, rows: Rows, switches: Columns, free_a
     """Add to each step's row the switches that still bind in it."""
     steps = np.arange(rows.size)
     spans = free_at - steps
+    if spans.sum() > MOST_TERMS:  # The same, as a count that each switch enters and later leaves.
+        binding, ending = model.per_step(upper=1.0), free_at < rows.size
+        counting = model.per_step_rows((binding, -1), (switches, 1), equals=0.0)
+        model.add_terms(counting[1:], binding[:-1])
+        model.add_terms(counting[free_at[ending]], switches[ending], -1.0)
+        model.add_terms(rows, binding)
+        return
     switched = np.repeat(steps, spans)
     ages = np.arange(switched.size) - np.repeat(np.cumsum(spans) - spans, spans)
     model.add_terms(rows[switched + ages], switches[switched])
