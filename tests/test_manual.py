@@ -18,7 +18,7 @@ from tests.support.installation import EVERYTHING
 from tests.support.outside import ROOT
 from tests.support.sites import HOUR, MONDAY, Bench, intervals, job
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(name, language):
@@ -59,6 +59,16 @@ def test_links_lead_somewhere_and_options_exist(page, cli):
                 command,
                 rest,
             )
+
+
+def test_the_guides_to_the_code_name_only_files_that_exist():
+    text = (ROOT / "docs/architecture.md").read_text() + (ROOT / "CONTRIBUTING.md").read_text()
+    paths = set(re.findall(r"`(\w[\w/]*(?:/|\.py))`", text))
+    assert paths
+    tops = ROOT / "flexhorizon", ROOT / "tests"
+    known = [f"{one}{'/' * one.is_dir()}" for top in tops for one in (top, *top.rglob("*"))]
+    known += [f"{folder}/" for folder in ROOT.iterdir()]
+    assert [path for path in paths if not any(one.endswith(f"/{path}") for one in known)] == []
 
 
 def test_the_python_example_and_the_site_example_work():

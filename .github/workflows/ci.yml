@@ -11,7 +11,11 @@ permissions:
 jobs:
   ci:
     runs-on: ubuntu-latest
-    container: python:3.11-bookworm # On Ubuntu, Chromium comes only as a snap.
+    container:
+      image: python:3.11-bookworm # On Ubuntu, Chromium comes only as a snap.
+      options: --privileged # The Ray test makes a network namespace.
+    env:
+      FLEXHORIZON_SHARED: none # The measured data belongs to others, so its tests are skipped.
     timeout-minutes: 30
     steps:
       - uses: actions/checkout@v4

@@ -26,6 +26,8 @@ def lacking(what):
 
 
 def shared(name):
+    if str(SHARED) == "none":
+        pytest.skip("FLEXHORIZON_SHARED says that there is no reference material")
     if not (path := SHARED / name).exists():
         lacking(f"the reference material ({name})")
     return path

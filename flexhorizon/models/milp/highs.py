@@ -15,7 +15,9 @@ from flexhorizon.models.time.stopwatch import Stopwatch
 
 Options: TypeAlias = Mapping[str, bool | int | float | str]
 
-_WORTH_PRESOLVING = 1000  # Columns. A smaller linear program is solved sooner than it is reduced.
+# A linear program with fewer columns is solved sooner than it is reduced, or its costs perturbed.
+_WORTH_PRESOLVING = 1000
+_SMALL_PROGRAM: Options = {"presolve": "off", "dual_simplex_cost_perturbation_multiplier": 0.0}
 _START_NODES = 500  # Of branching, to complete a start that leaves integer columns open.
 
 
@@ -117,7 +119,7 @@ def solve_reduced(
         still_open = np.isin(start[0], kept)
         start = np.searchsorted(kept, start[0][still_open]), start[1][still_open]
     if smaller.cost.size < _WORTH_PRESOLVING and not smaller.integer.any():
-        options = {"presolve": "off", **(options or {})}
+        options = {**_SMALL_PROGRAM, **(options or {})}
     solution = solve(smaller, limits, start=start, target=target, options=options)
     values[kept] = solution.values
     return Solution(values, solution.bound, solution.finished)
