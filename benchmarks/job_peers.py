@@ -42,11 +42,11 @@ def highs(problem: dict[str, Any], seconds: float) -> tuple[dict[str, int], floa
     """The project's own MILP, with no start and no search beside it."""
     from flexhorizon.adapters.files.job_problem import parse_problem
     from flexhorizon.models.jobs.formulation.assembly import Choices
-    from flexhorizon.models.jobs.offline.milp import Program
+    from flexhorizon.models.jobs.offline.milp import JobMilp
     from flexhorizon.models.milp import Limits, NoSolutionError
 
     parsed = parse_problem(problem)
-    program = Program(parsed, Choices.of(parsed.workload, parsed.horizon))
+    program = JobMilp(parsed, Choices.of(parsed.workload, parsed.horizon))
     try:
         solution = program.solve(Limits(seconds))
     except NoSolutionError:

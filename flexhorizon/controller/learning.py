@@ -12,8 +12,8 @@ from flexhorizon.models.response.flexibility_function import Response
 from flexhorizon.models.response.identification import (
     LEAST_DAYS,
     Estimate,
-    Log,
     Scope,
+    SignalLog,
     UnidentifiableError,
     estimate,
     identify,
@@ -29,7 +29,7 @@ SAME_WITHIN = 0.1  # A fit this close to the site's C and k confirms them.
 @dataclass(frozen=True)
 class Refit:
     demand: str
-    log: Log
+    log: SignalLog
     guess: Response
     probing: bool
 
@@ -56,7 +56,7 @@ def due_refits(memory: Memory, now: float) -> list[Refit]:
             penalties, demand_kw = ledger.penalties.at(edges[:-1]), metered_kw.means(edges)
             demand_kw[(edges[:-1] < start) & (edges[1:] > ledger.penalties.edges[0])] = np.nan
             known = {feed: one.known(now) for feed, one in memory.feeds.items()}
-            log = Log(edges, penalties, demand_kw, covariates_of(site, known))
+            log = SignalLog(edges, penalties, demand_kw, covariates_of(site, known))
             due.append(
                 Refit(name, log, ledger.model(spec.response.model), spec.learning == "probe")
             )

@@ -140,7 +140,7 @@ def _site_samples(service: Service) -> Iterator[Sample]:
 def _connection_samples(service: Service, now: float) -> Iterator[Sample]:
     for name, feed in service.controller.memory.feeds.items():
         if isinstance(feed, MeterSum):
-            census = feed.census(now)
+            census = feed.count_meters(now)
             yield "feed_meters", (name, "reporting"), census.reporting
             yield "feed_meters", (name, "silent"), len(census.silent)
             yield "feed_too_late_total", (name,), feed.too_late

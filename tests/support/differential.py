@@ -8,7 +8,7 @@ from flexhorizon.adapters.files.job_problem import parse_problem
 from flexhorizon.controller.status import plan_reasons
 from flexhorizon.models.jobs.formulation.assembly import Choices
 from flexhorizon.models.jobs.offline.evaluation import objective_of, schedule_faults
-from flexhorizon.models.jobs.offline.milp import GAP, Program
+from flexhorizon.models.jobs.offline.milp import GAP, JobMilp
 from flexhorizon.models.jobs.offline.quick_bounds import crude_bound
 from flexhorizon.models.jobs.search.strategies import improve, prove
 from flexhorizon.models.milp import InfeasibleError, Limits
@@ -89,7 +89,7 @@ def problem_with_stores(seed):
 def solved_without_a_start(document, seconds=60.0):
     """The objective of a plain solve, and its bound. Both are infinite if there is no schedule."""
     problem = parse_problem(document)
-    program = Program(problem, Choices.of(problem.workload, problem.horizon))
+    program = JobMilp(problem, Choices.of(problem.workload, problem.horizon))
     try:
         solution = program.solve(Limits(seconds, GAP))
     except InfeasibleError:

@@ -18,7 +18,7 @@ from flexhorizon.controller.members import Splitter
 from flexhorizon.controller.site.devices import OutputSpec, Payload
 from flexhorizon.models.time.series import Series
 
-_NOISE_KW = 1e-3  # The solver's.
+_NOISE_KW = 1e-3  # Smaller powers are the solver's rounding.
 
 
 class DeliveryPayload(BaseModel):
@@ -60,7 +60,8 @@ class Devices:
             self._connections = self._publisher.connections
             for device in self._all:
                 device.forget_sent()
-        now = max(self._controller.clock.now(), issued.issued_at)  # Should the clock step back.
+        # The clock may have been set back.
+        now = max(self._controller.clock.now(), issued.issued_at)
         edges = issued.snapshot.case.horizon.edges
         step = int(np.searchsorted(edges, now, side="right")) - 1
         planned = set() if now >= edges[-1] else {*issued.plan.dispatch.power_kw}
@@ -132,11 +133,11 @@ class Devices:
         delivered_kw = commanded_kw if metered_kw is None else metered_kw
         self.deliveries[name] = delivery = DeliveryPayload(
             time=formatting.utc(now),
-            asked_kw=_tidy(asked_kw),
-            commanded_kw=_tidy(commanded_kw),
-            metered_kw=None if metered_kw is None else _tidy(metered_kw),
-            delivered_kw=_tidy(delivered_kw),
-            difference_kw=_tidy(delivered_kw - asked_kw),
+            asked_kw=_rounded(asked_kw),
+            commanded_kw=_rounded(commanded_kw),
+            metered_kw=None if metered_kw is None else _rounded(metered_kw),
+            delivered_kw=_rounded(delivered_kw),
+            difference_kw=_rounded(delivered_kw - asked_kw),
             members_on=int(np.count_nonzero(powers_kw)),
         )
         self._publisher.retain(
@@ -160,5 +161,5 @@ def _member_value(device: Device, power_kw: float) -> float:
     return RECOMMENDED if power_kw else BLOCKED
 
 
-def _tidy(value: float) -> float:
+def _rounded(value: float) -> float:
     return round(value, 6) + 0.0

@@ -10,8 +10,9 @@ from flexhorizon.controller.site import quantities as q
 from flexhorizon.controller.site.devices import DeviceSpec, Payload, Preset
 
 BLOCKED, NORMAL, RECOMMENDED, FORCED = 1, 2, 3, 4  # The modes of SG Ready.
-LONGEST_BLOCK_S = 7200.0  # What heat pumps are built for. They then get as long to recover.
-_CLOSED_IN = {1: (BLOCKED, FORCED), 2: (RECOMMENDED, FORCED)}  # By contact.
+# Heat pumps are built for blocks of up to this long. They then get as long to recover.
+LONGEST_BLOCK_S = 7200.0
+_CLOSED_IN = {1: (BLOCKED, FORCED), 2: (RECOMMENDED, FORCED)}  # The modes that close each contact.
 
 
 class Publisher(Protocol):
@@ -63,7 +64,7 @@ class Device:
     def command(self, value: float, now: float, valid_until: float) -> None:
         """`value` is 1 or 0 for on or off, an SG Ready mode, or the number to send."""
         if self.spec.form is Payload.SG_READY:
-            value = self._with_short_blocks(value, now)
+            value = self._limit_blocking(value, now)
         payload = self.payload(value, now, valid_until)
         if self.spec.retain:
             self._publisher.retain(self.topic, payload, valid_until)
@@ -73,7 +74,7 @@ class Device:
         self._sent = payload
 
     def make_safe(self, now: float) -> None:
-        """For a device that has been commanded, and whose plan has run out."""
+        """Send the safe value, if the device has one and has been commanded before."""
         if self._sent is not None and (safe := self.spec.safe_value) is not None:
             self.command(safe, now, now + max(self.spec.repeat_s, self._hold_s))
 
@@ -82,12 +83,12 @@ class Device:
 
     def payload(self, value: float, now: float, valid_until: float) -> bytes:
         return self._template.substitute(
-            value=self._word(value),
+            value=self._value_text(value),
             valid_until=formatting.utc(valid_until),
             valid_s=max(math.ceil(valid_until - now), 1),
         ).encode()
 
-    def _word(self, value: float) -> str:
+    def _value_text(self, value: float) -> str:
         spec = self.spec
         if spec.sg_contact:
             value = value in _CLOSED_IN[spec.sg_contact]
@@ -98,7 +99,7 @@ class Device:
         is_shelly = spec.preset in (Preset.SHELLY_GEN1, Preset.SHELLY_GEN2)
         return own or (usual.lower() if is_shelly else usual)
 
-    def _with_short_blocks(self, mode: float, now: float) -> float:
+    def _limit_blocking(self, mode: float, now: float) -> float:
         since = self._blocked_since
         if since is not None and (mode != BLOCKED or now + self._hold_s - since > LONGEST_BLOCK_S):
             self._blocked_since, self._free_until = None, now + (now - since)
@@ -110,8 +111,10 @@ class Device:
 
 
 def sg_mode(pressure: float, blocked_above: float) -> int:
-    """For a wish to use less (towards 1) or more (towards -1). The forced mode is never asked
-    for, since it may turn on a heating rod."""
+    """The SG Ready mode for a wish to use less (towards 1) or more (towards -1).
+
+    The forced mode is never asked for, since it may turn on a heating rod.
+    """
     return BLOCKED if pressure > blocked_above else RECOMMENDED if pressure < -0.5 else NORMAL
 
 

@@ -1,4 +1,4 @@
-"""A file as the series of a feed: in the feed's unit, or not at all."""
+"""Read a file as the series of a feed, and refuse it unless its unit agrees or is converted."""
 
 import logging
 import math
@@ -36,7 +36,7 @@ def read_feed_file(
         zone_named(feed.timezone) if feed.timezone else zone,
         area=feed.area,
         spec=feed.file,
-        suits=lambda written: _agrees(written, unit, feed),
+        suits=lambda written: _units_agree(written, unit, feed),
         opened=opened,
     )
     for warning in found.warnings():
@@ -44,7 +44,7 @@ def read_feed_file(
     series, written = found.series, found.unit
     if feed.file.unit:
         return Series(series.edges, series.values * _factors(feed.file.unit, name, feed, series))
-    if written and not any_unit and not _agrees(written, unit, feed):
+    if written and not any_unit and not _units_agree(written, unit, feed):
         per_hour = written == f"{unit}h" and np.allclose(np.diff(series.edges), HOUR_S)
         if not per_hour and bool(q.currency_in(written)) != (feed.kind is Kind.PRICE):
             raise InputError(
@@ -61,7 +61,7 @@ def read_feed_file(
     return series
 
 
-def _agrees(written: str, unit: str, feed: FeedSpec) -> bool:
+def _units_agree(written: str, unit: str, feed: FeedSpec) -> bool:
     if (currency := q.currency_in(written)) and currency != feed.currency:
         return False
     if written in (currency, unit):
@@ -79,7 +79,7 @@ def _remedy(written: str, feed: FeedSpec) -> str:
 
 
 def _factors(unit: str, name: str, feed: FeedSpec, series: Series) -> Floats | float:
-    """From the unit of a feed's files to its own. A power may be filed as each row's energy."""
+    """The factors from the file's unit to the feed's. A power may be given as each row's energy."""
     dimension = feed.kind.sent_as
     try:
         if dimension is q.POWER and unit.endswith(("Wh", "J", "cal")):

@@ -1,6 +1,7 @@
 """Job problems in whole steps, from JSON. Every fault raises InputError.
 
-What puts a fault into words is imported only then: the time limit is already running.
+The modules that word a fault are imported only when there is one, because the time limit is already
+running.
 """
 
 import json
@@ -81,7 +82,7 @@ def parse_problem(document: Any) -> JobProblem:
 
 
 def _place(document: Any, place: Place) -> str:
-    """A place, with a job named by its id where it has one."""
+    """Where in the document a fault lies, with a job named by its id where it has one."""
     from flexhorizon.adapters.validation import dotted
 
     if len(place) > 1 and place[0] == "jobs" and isinstance(place[1], int):

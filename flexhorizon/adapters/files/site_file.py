@@ -13,7 +13,7 @@ from flexhorizon.controller.site.fields import Place
 from flexhorizon.errors import InputError
 
 MOST_NODES = 500_000  # Aliases of aliases can make a short file endless.
-DEEPEST = 20
+DEEPEST_NESTING = 20
 
 
 def load_site(path: Path) -> Site:
@@ -58,7 +58,7 @@ class _Document:
         return f"{self._source}:{self.line_of(place)}: {key}{cause}"
 
     def _read(self, node: yaml.Node, place: Place) -> Any:
-        if len(place) > DEEPEST or len(self._lines) > MOST_NODES:
+        if len(place) > DEEPEST_NESTING or len(self._lines) > MOST_NODES:
             raise InputError(self.describe(place[:2], "is nested too deeply, or too large"))
         if isinstance(node, yaml.MappingNode):
             return self._read_mapping(node, place)

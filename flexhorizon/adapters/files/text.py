@@ -5,7 +5,7 @@ from pathlib import Path
 
 from flexhorizon.errors import InputError
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -27,8 +27,9 @@ def read_text(path: Path) -> str:
 
 
 def decode_text(data: bytes, path: Path) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if not encoding and 8 * data[:200].count(0) > len(data[:200]):  # UTF-16: ASCII leaves a zero.
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
+    if not encoding and 8 * data[:200].count(0) > len(data[:200]):
+        # In UTF-16, every ASCII character has a zero byte.
         encoding = "utf-16-le" if data[1:200:2].count(0) > data[0:200:2].count(0) else "utf-16-be"
     try:
         text = data.decode(encoding or "utf-8")

@@ -6,8 +6,8 @@ from datetime import tzinfo
 from flexhorizon.adapters.formats.decoded import Decoder, Quantity
 from flexhorizon.adapters.formats.default import decode_default
 from flexhorizon.adapters.formats.entsoe import decode_entsoe
-from flexhorizon.adapters.formats.intervals import TABLES, MappedIntervals, operators_table
-from flexhorizon.adapters.formats.meter_formats import RULES, operators_rule
+from flexhorizon.adapters.formats.intervals import TABLES, MappedIntervals, table_from_spec
+from flexhorizon.adapters.formats.meter_formats import RULES, rule_from_spec
 from flexhorizon.adapters.formats.readings import MappedReadings
 from flexhorizon.adapters.formats.relayed_prices import RelayedPrices
 from flexhorizon.adapters.formats.senml import decode_senml
@@ -48,8 +48,8 @@ def open_decoder(spec: DecodingSpec, site_zone: tzinfo, only: Quantity | None = 
         case name if name in RULES:
             return MappedReadings(RULES[name], zone, only)
     if spec.has_intervals:
-        return MappedIntervals(operators_table(spec), spec, zone)
-    return MappedReadings((operators_rule(spec),), zone)
+        return MappedIntervals(table_from_spec(spec), spec, zone)
+    return MappedReadings((rule_from_spec(spec),), zone)
 
 
 def subscriptions(spec: DecodingSpec, topic: str) -> list[str]:

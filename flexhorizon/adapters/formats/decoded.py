@@ -8,11 +8,12 @@ Quantity: TypeAlias = Literal["power_kw", "energy_kwh", "export_energy_kwh", "va
 
 
 class Source(NamedTuple):
-    """One device may have several meters, and may tell the same load in several ways."""
+    """Where a reading comes from. A device may have several meters, or report one load twice."""
 
     meter: str
-    device: str  # What goes offline as one.
-    whole: str = ""  # What is told in several ways, such as a total and its phases.
+    device: str  # Its meters go offline together.
+    # Names a load that is reported in several ways, such as a total and its phases.
+    whole: str = ""
     rank: int = 0  # Of those ways, only the one of the lowest rank counts.
     generates: bool = False
 
@@ -36,7 +37,7 @@ class Intervals(NamedTuple):
 
 
 class NoValue(NamedTuple):
-    """A sound message that holds no value."""
+    """A valid message that holds no value."""
 
     reason: str
     offline: str | None = None  # The device or meter that it says is gone.

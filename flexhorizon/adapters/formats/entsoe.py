@@ -13,7 +13,8 @@ from flexhorizon.adapters.formats.intervals import price_unit
 from flexhorizon.adapters.parsing import check_size, excerpt, instant, number
 from flexhorizon.errors import InputError
 
-MOST_SLOTS = 50_000  # Over a year of quarter hours. One point can stand for any number of them.
+# More than a year of quarter hours. A single point can fill any number of slots.
+MOST_SLOTS = 50_000
 _SEQUENCE = "classificationSequence_AttributeInstanceComponent.position"
 
 

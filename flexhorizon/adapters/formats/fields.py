@@ -19,10 +19,10 @@ _LARGEST_EPOCH_S = 1e11  # The year 5138 in seconds, and 1973 in milliseconds.
 
 
 @lru_cache(maxsize=1024)
-def finder(field: str) -> Callable[[Any], Any]:
+def field_getter(field: str) -> Callable[[Any], Any]:
     """A function that returns a field's content, or None."""
     if " | " in field:
-        options = [finder(option) for option in field.split(" | ")]
+        options = [field_getter(option) for option in field.split(" | ")]
         return lambda item: next((got for find in options if (got := find(item)) is not None), None)
     keys = [key for key in re.split(r"[.\[\]]", field.removeprefix("$")) if key]
 
@@ -48,15 +48,16 @@ def _descend(item: Any, keys: list[str]) -> Any:
 
 
 @lru_cache(maxsize=1024)
-def amount(field: str) -> Callable[[Any], float | None]:
+def number_getter(field: str) -> Callable[[Any], float | None]:
     """A function that returns a field's number, or None. A list, as of phases, is summed."""
     if " | " in field:
-        options = [amount(option) for option in field.split(" | ")]
+        options = [number_getter(option) for option in field.split(" | ")]
         return lambda item: next((got for read in options if (got := read(item)) is not None), None)
     first, *rest = re.split(r" ([-+]) ", field)
-    find_first = finder(first)
+    find_first = field_getter(first)
     terms = [
-        (float(f"{sign}1"), finder(path)) for sign, path in zip(rest[::2], rest[1::2], strict=True)
+        (float(f"{sign}1"), field_getter(path))
+        for sign, path in zip(rest[::2], rest[1::2], strict=True)
     ]
 
     def read(item: Any) -> float | None:
@@ -75,13 +76,13 @@ def _total(content: Any) -> float | None:
     return None if content is None else number(content)
 
 
-def moment(value: Any, zone: tzinfo, now: float) -> float | None:
+def parse_time(value: Any, zone: tzinfo, now: float) -> float | None:
     """A time as devices send it: ISO 8601, or s, ms, µs or ns since 1970. None if never set."""
     if value is None:
         return None
     if isinstance(value, str) and not value.replace(".", "", 1).isdecimal():
         # In the hour that autumn repeats, the nearer of the two is meant.
-        early, late = _written_moments(value[:_LONGEST_TIME], zone)
+        early, late = _parse_iso(value[:_LONGEST_TIME], zone)
         seconds = early if abs(early - now) <= abs(late - now) else late
     else:
         seconds = number(value)
@@ -93,7 +94,7 @@ def moment(value: Any, zone: tzinfo, now: float) -> float | None:
 
 
 @lru_cache(maxsize=4096)  # Many meters report in the same second.
-def _written_moments(text: str, zone: tzinfo) -> tuple[float, float]:
+def _parse_iso(text: str, zone: tzinfo) -> tuple[float, float]:
     try:
         stamp = datetime.fromisoformat(text.removesuffix(" UTC") + "Z" * text.endswith(" UTC"))
         if stamp.tzinfo:
@@ -105,5 +106,5 @@ def _written_moments(text: str, zone: tzinfo) -> tuple[float, float]:
 
 
 def text_of(payload: bytes) -> str:
-    """A short payload that is a word, in JSON's quotes or not."""
+    """The text of a short payload, without JSON's quotes if it has them."""
     return payload[:200].decode(errors="replace").strip().strip('"')

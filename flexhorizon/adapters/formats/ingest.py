@@ -25,7 +25,7 @@ from flexhorizon.models.time.series import Series
 
 QUARTER_HOUR_S = 900
 OPEN_ENDED_S = 7 * DAY_S  # How far ahead a price "until further notice" is taken to hold.
-# These send each reading at once, stamped by a clock that nobody watches.
+# These devices send each reading at once, but stamp it by a clock that may well be wrong.
 _LIVE_FORMATS = {Format.TASMOTA, Format.SHELLY_GEN2, Format.AMSLESER}
 
 
@@ -34,11 +34,12 @@ class FeedIngest:
         spec = feed.spec
         self._quantity = _quantity_of(feed)
         self.feed, self.decode = feed, open_decoder(spec, zone, only=self._quantity)
-        self.last_problem: str | None = None  # Why messages have brought nothing, since one did.
+        # Why the messages since the last usable one have brought no value.
+        self.last_problem: str | None = None
         self._meter = feed if isinstance(feed, Meter) else None
         self._per_unit = spec.kind.sent_as.factor(spec.unit)
-        self._clocks = _Clocks(feed.step_s, spec.format)
-        self._sources: dict[Source, bool] = {}  # Whether each counts.
+        self._clock_errors = _ClockErrors(feed.step_s, spec.format)
+        self._sources: dict[Source, bool] = {}  # Whether each is included in the feed.
         self._devices: dict[str, set[Source]] = {}
         self._wholes: dict[str, set[Source]] = {}
         self._offline: set[str] = set()
@@ -54,7 +55,7 @@ class FeedIngest:
         elif isinstance(decoded, Intervals):
             news = self._take_intervals(decoded, retained, now)
         else:
-            self._take_absence(decoded, now)
+            self._take_no_value(decoded, now)
             return False
         return news or (was_silent and not self.feed.is_silent(now))
 
@@ -67,10 +68,10 @@ class FeedIngest:
             elif (value := values.get("value")) is None:
                 self.last_problem = f"the messages hold no {self._quantity}"
                 continue
-            if not self._counts(source, now):
+            if not self._is_included(source, now):
                 continue
             if time is not None and abs(now - time) > CLOCK_SKEW_S:
-                time = self._clocks.corrected(source.meter, time, now, is_live)
+                time = self._clock_errors.corrected(source.meter, time, now, is_live)
             if time is None and retained and not self._may_be_current(source):
                 continue
             reading = Reading(now if time is None else time, value)
@@ -86,13 +87,16 @@ class FeedIngest:
         return is_history
 
     def _may_be_current(self, source: Source) -> bool:
-        """A retained value has no known age. Only a first power or level is worth that risk: a
-        count would move energy to the present, and a replay is no sign of life."""
+        """Whether a retained value, whose age is unknown, may be taken as the present one.
+
+        Only a first power or level is worth that risk. An old count would move energy to the
+        present, and a replayed message does not show that the meter is alive.
+        """
         if source.device in self._offline or self.feed.spec.kind is Kind.ENERGY:
             return False
         return not self._meter.log_of(source.meter) if self._meter else self.feed.heard_at is None
 
-    def _counts(self, source: Source, now: float) -> bool:
+    def _is_included(self, source: Source, now: float) -> bool:
         if (counts := self._sources.get(source)) is None:
             if len(self._sources) >= MOST_TOPICS:
                 self._forget_sources()
@@ -100,7 +104,7 @@ class FeedIngest:
         return counts
 
     def _admit(self, source: Source, now: float) -> bool:
-        """Whether a newly heard source belongs to the feed, and tells a load that no other does."""
+        """Whether a new source belongs to the feed, and reports a load that no other one covers."""
         spec = self.feed.spec
         if spec.meters and not fnmatchcase(source.meter, spec.meters):
             return False
@@ -114,14 +118,14 @@ class FeedIngest:
                     )
                 self._forget_sources()  # The meter was replaced.
         elif source.whole:
-            rivals = self._wholes.setdefault(source.whole, set())
-            best = next(iter(rivals), source).rank
+            alternatives = self._wholes.setdefault(source.whole, set())
+            best = next(iter(alternatives), source).rank
             if source.rank > best:
                 return False
-            while source.rank < best and rivals:
-                self._sources[rival := rivals.pop()] = False
-                self.feed.drop(rival.meter)
-            rivals.add(source)
+            while source.rank < best and alternatives:
+                self._sources[worse := alternatives.pop()] = False
+                self.feed.drop(worse.meter)
+            alternatives.add(source)
         self._devices.setdefault(source.device, set()).add(source)
         return True
 
@@ -129,7 +133,7 @@ class FeedIngest:
         for known in (self._sources, self._devices, self._wholes, self._offline):
             known.clear()
 
-    def _take_absence(self, nothing: NoValue, now: float) -> None:
+    def _take_no_value(self, nothing: NoValue, now: float) -> None:
         self.last_problem = nothing.reason
         if not (gone := nothing.offline) or not self._meter:
             return
@@ -163,7 +167,7 @@ class FeedIngest:
         return news
 
 
-class _Clocks:
+class _ClockErrors:
     """Tells a wrong clock from a late message: a clock is off by the same amount each time."""
 
     LEAST_APART_S, TOLERANCE_S = 10.0, 30.0

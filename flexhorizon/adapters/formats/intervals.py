@@ -1,4 +1,4 @@
-"""The general mapping from JSON to values for intervals. Most price formats are data for it."""
+"""Decodes JSON into values for intervals. Most price formats are just a `Table` for it."""
 
 import re
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import Any
 
 from flexhorizon.adapters.formats.decoded import Decoded, Intervals, NoValue, Row
-from flexhorizon.adapters.formats.fields import amount, finder, moment
+from flexhorizon.adapters.formats.fields import field_getter, number_getter, parse_time
 from flexhorizon.adapters.parsing import excerpt, parse_json
 from flexhorizon.controller.site import quantities as q
 from flexhorizon.controller.site.decoding import DecodingSpec, Format
@@ -23,13 +23,15 @@ class Table:
     value: str  # May hold {currency}.
     end: str | None = None
     longest_s: float | None = None  # Without an end, a row lasts this long, or until the next.
-    per_mwh: float | None = None  # What one is in whole currency per MWh; None for plain values.
-    currency: str | None = None  # As always sent; or else
-    currency_field: str | None = None  # where the message or a row names it.
+    per_mwh: float | None = None  # The factor to whole currency per MWh; None for plain values.
+    currency: str | None = None  # The currency, if the source always uses the same.
+    currency_field: str | None = None  # Otherwise, where the message or a row names it.
     unit_field: str | None = None  # A row's own unit, which then replaces the last three.
-    area_field: str | None = None  # Names a row's area; without it, an object of values by area.
-    unwanted: tuple[str, str] | None = None  # Rows with this value in this field are alternatives.
-    in_utc: bool = False  # Though the times do not say so.
+    # The field that names a row's area. Without it, a value may be an object keyed by area.
+    area_field: str | None = None
+    # A field and a value. Rows that match are dropped, unless no others are left.
+    unwanted: tuple[str, str] | None = None
+    in_utc: bool = False  # The times are in UTC, though they do not say so.
     next_page: str | None = None
     error: str | None = None
 
@@ -66,7 +68,8 @@ TABLES = {
 }  # fmt: skip
 
 
-def operators_table(spec: DecodingSpec) -> Table:
+def table_from_spec(spec: DecodingSpec) -> Table:
+    """The table for a format whose fields the site file names."""
     start, value = spec.time_field or "start", spec.value_field or "value"
     return Table((spec.rows_field or ".",), start, value, spec.end_field, spec.resolution_s)
 
@@ -95,24 +98,26 @@ class MappedIntervals:
         ]
         if not rows:
             return NoValue("no row has a value")
-        link = finder(table.next_page)(content) if table.next_page else None
+        link = field_getter(table.next_page)(content) if table.next_page else None
         rows.sort(key=lambda row: row.start or 0)
         return Intervals(rows, currency, link if isinstance(link, str) else None)
 
     def _items(self, content: Any) -> list[Any]:
         table = self._table
-        lists = [rows for field in table.rows if isinstance(rows := finder(field)(content), list)]
-        if not lists and table.error and (error := finder(table.error)(content)):
+        lists = [
+            rows for field in table.rows if isinstance(rows := field_getter(field)(content), list)
+        ]
+        if not lists and table.error and (error := field_getter(table.error)(content)):
             raise InputError(f"the source reports {excerpt(error)}")
-        if not lists and not (table.error and finder("data")(content)):
+        if not lists and not (table.error and field_getter("data")(content)):
             raise InputError(f"{excerpt(content)} has no list in {table.rows[0]}")
         items = [item for rows in lists for item in rows]
         if table.area_field and items:
-            areas = [str(finder(table.area_field)(item)) for item in items]
+            areas = [str(field_getter(table.area_field)(item)) for item in items]
             area = self._choose_area(set(areas))
             items = [item for item, own in zip(items, areas, strict=True) if own == area]
         if table.unwanted:
-            find, unwanted = finder(table.unwanted[0]), table.unwanted[1]
+            find, unwanted = field_getter(table.unwanted[0]), table.unwanted[1]
             items = [item for item in items if find(item) != unwanted] or items
         return items
 
@@ -125,17 +130,17 @@ class MappedIntervals:
         return fitting[0]
 
     def _value(self, item: Any, field: str) -> float | None:
-        if isinstance(by_area := finder(field)(item), dict):
-            return amount(".")(by_area[self._choose_area(set(by_area))]) if by_area else None
-        return amount(field)(item)
+        if isinstance(by_area := field_getter(field)(item), dict):
+            return number_getter(".")(by_area[self._choose_area(set(by_area))]) if by_area else None
+        return number_getter(field)(item)
 
     def _scale(self, content: Any, item: Any) -> tuple[str | None, float]:
         table = self._table
         if table.per_mwh is None:
             return None, 1.0
-        if table.unit_field and (unit := finder(table.unit_field)(item)):
+        if table.unit_field and (unit := field_getter(table.unit_field)(item)):
             return price_unit(str(unit))
-        find = finder(table.currency_field or "currency")
+        find = field_getter(table.currency_field or "currency")
         named = (find(content) or find(item)) if table.currency_field else None
         return currency_code(named or table.currency or self._currency or "EUR"), table.per_mwh
 
@@ -160,10 +165,10 @@ class MappedIntervals:
         """Where autumn repeats a local time, each is taken as the nearer to the row before."""
         times: list[float | None] = []
         for item in items:
-            written = finder(field)(item)
-            time = moment(written, self._zone, now)
+            written = field_getter(field)(item)
+            time = parse_time(written, self._zone, now)
             if time is not None and times and time == times[-1]:
-                other = (moment(written, self._zone, now + shift) for shift in (3600, -3600))
+                other = (parse_time(written, self._zone, now + shift) for shift in (3600, -3600))
                 time = next((one for one in other if one != time), time)
             times.append(time)
             now = time or now

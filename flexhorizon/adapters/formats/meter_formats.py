@@ -1,9 +1,9 @@
-"""The meter formats that are data for the general mapping."""
+"""The meter formats that need no code of their own, as rules for `MappedReadings`."""
 
 from dataclasses import replace
 
 from flexhorizon.adapters.formats.decoded import Quantity
-from flexhorizon.adapters.formats.readings import Presence, Rule
+from flexhorizon.adapters.formats.readings import Availability, Rule
 from flexhorizon.controller.site.decoding import DecodingSpec, Format
 
 POWER: Quantity = "power_kw"
@@ -23,9 +23,9 @@ _VENUS = r"(?P<device>.+)/Ac"
 _INVERTER = r"(?P<device>(?P<whole>.+)/[^/]+)/0"
 _INVERTERS = r"(?P<device>(?P<whole>.+)/ac)"
 
-RULES: dict[Format, tuple[Rule | Presence, ...]] = {
+RULES: dict[Format, tuple[Rule | Availability, ...]] = {
     Format.TASMOTA: (
-        Presence(r"(?P<device>.+)/LWT", ("offline",)),
+        Availability(r"(?P<device>.+)/LWT", ("offline",)),
         Rule(
             r"(?P<device>.+)/SENSOR",
             {
@@ -37,7 +37,7 @@ RULES: dict[Format, tuple[Rule | Presence, ...]] = {
         ),
     ),
     Format.SHELLY_GEN1: (
-        Presence(r"(?P<device>.+)/online", ("false",)),
+        Availability(r"(?P<device>.+)/online", ("false",)),
         Rule(f"{_GEN1}/power", {POWER: (BARE, "W")}),
         Rule(f"{_GEN1}/total", {IMPORT: (BARE, "Wh")}),
         Rule(f"{_GEN1}/total_returned", {EXPORT: (BARE, "Wh")}),
@@ -45,7 +45,7 @@ RULES: dict[Format, tuple[Rule | Presence, ...]] = {
         Rule(f"{_GEN1}/returned_energy", {EXPORT: (BARE, "Wmin")}, rank=1),
     ),
     Format.SHELLY_GEN2: (
-        Presence(r"(?P<device>.+)/online", ("false",)),
+        Availability(r"(?P<device>.+)/online", ("false",)),
         Rule(
             f"(?P<meter>(?P<device>.+))/status/(?P<part>{_GEN2_PART})",
             _GEN2,
@@ -60,7 +60,7 @@ RULES: dict[Format, tuple[Rule | Presence, ...]] = {
         ),
     ),
     Format.ZIGBEE2MQTT: (
-        Presence(r"(?P<device>.+)/availability", ("offline",), "state", repeats_stale=True),
+        Availability(r"(?P<device>.+)/availability", ("offline",), "state", repeats_stale=True),
         Rule(
             r"(?!.*/bridge/|.*/[gs]et(?:/|$)).+",
             {POWER: ("power", "W"), IMPORT: ("energy", "kWh"), EXPORT: ("produced_energy", "kWh")},
@@ -93,7 +93,7 @@ RULES: dict[Format, tuple[Rule | Presence, ...]] = {
         ),
     ),
     Format.AMSLESER: (
-        Presence(r"(?P<device>.+)/status", ("offline",)),
+        Availability(r"(?P<device>.+)/status", ("offline",)),
         Rule(r"(?P<device>.+)/meter/import/active", {POWER: (BARE, "W")}),
         Rule(r"(?P<device>.+)/meter/export/active", {POWER: (BARE, "-W")}),
         Rule(r"(?P<device>.+)/meter/import/active/accumulated", {IMPORT: (BARE, "kWh")}),
@@ -117,9 +117,9 @@ RULES: dict[Format, tuple[Rule | Presence, ...]] = {
         Rule(f"{_VENUS}/L[123]/Energy/Reverse", {EXPORT: ("value", "kWh")}, rank=1),
     ),
     Format.OPENDTU: (
-        Presence(r"(?P<device>.+)/status/reachable", ("0",), repeats_stale=True),
-        Presence(r"(?P<device>.+/ac)/is_valid", ("0",), repeats_stale=True),
-        Presence(r"(?P<device>.+/dtu)/status", ("offline",)),
+        Availability(r"(?P<device>.+)/status/reachable", ("0",), repeats_stale=True),
+        Availability(r"(?P<device>.+/ac)/is_valid", ("0",), repeats_stale=True),
+        Availability(r"(?P<device>.+/dtu)/status", ("offline",)),
         Rule(f"{_INVERTER}/power", {POWER: (BARE, "W")}, generates=True),
         Rule(
             f"{_INVERTER}/yieldtotal", {IMPORT: (BARE, "kWh")}, generates=True, zero_is_unset=True
@@ -147,7 +147,7 @@ _WRAPPERS: dict[Format, tuple[str, Rule]] = {
 }
 
 
-def operators_rule(spec: DecodingSpec) -> Rule:
+def rule_from_spec(spec: DecodingSpec) -> Rule:
     """The rule for a format whose fields the operator names."""
     within, rule = _WRAPPERS[spec.format]
     named: dict[Quantity, tuple[str | None, str | None]] = {

@@ -1,4 +1,4 @@
-"""The general mapping from JSON to meter readings. Most meter formats are data for it."""
+"""Decodes JSON into meter readings. Most meter formats are just a list of rules for it."""
 
 import json
 import re
@@ -9,13 +9,13 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 from flexhorizon.adapters.formats.decoded import Decoded, NoValue, Quantity, Sample, Source
-from flexhorizon.adapters.formats.fields import amount, finder, moment, text_of
+from flexhorizon.adapters.formats.fields import field_getter, number_getter, parse_time, text_of
 from flexhorizon.adapters.parsing import excerpt, parse_json
 from flexhorizon.controller.feeds.meter_sum import MOST_METERS
 from flexhorizon.controller.site import quantities as q
 from flexhorizon.errors import InputError
 
-MOST_TOPICS = 4 * MOST_METERS  # That are remembered; a meter may have several.
+MOST_TOPICS = 4 * MOST_METERS  # The most topics that are remembered; a meter may have several.
 _LONGEST_NAME = 200
 
 
@@ -41,14 +41,14 @@ class Rule:
     @cached_property
     def readers(self) -> list[tuple[Quantity, Callable[[Any], float | None], float]]:
         return [
-            (quantity, amount(field), _factor(quantity, unit))
+            (quantity, number_getter(field), _factor(quantity, unit))
             for quantity, (field, unit) in self.quantities.items()
         ]
 
 
 @dataclass(frozen=True, eq=False)
-class Presence:
-    """A topic on which a device says whether it is there."""
+class Availability:
+    """A topic on which a device says whether it is online."""
 
     topic: str
     gone: tuple[str, ...]
@@ -60,7 +60,7 @@ class MappedReadings:
     """A decoder that applies the first rule that fits the topic."""
 
     def __init__(
-        self, rules: tuple[Rule | Presence, ...], zone: tzinfo, only: Quantity | None = None
+        self, rules: tuple[Rule | Availability, ...], zone: tzinfo, only: Quantity | None = None
     ) -> None:
         """With `only`, the other quantities are not read, which saves time on every message."""
         rules = tuple(_narrowed(rule, only) if only else rule for rule in rules)
@@ -72,8 +72,8 @@ class MappedReadings:
         rule, source = self._route(topic)
         if rule is None:
             return NoValue("the format has no reading on this topic")
-        if isinstance(rule, Presence):
-            return self._presence(rule, source.device, payload)
+        if isinstance(rule, Availability):
+            return self._availability(rule, source.device, payload)
         if not payload:
             return NoValue("the payload is empty", offline=source.meter)
         if self._stale and source.device in self._stale:
@@ -92,22 +92,22 @@ class MappedReadings:
         fields = " or ".join(field for field, _ in rule.quantities.values())
         return NoValue(f"no valid value in {'the payload' if fields == '.' else fields}")
 
-    def _find_rule(self, topic: str) -> tuple[Rule | Presence | None, Source]:
+    def _find_rule(self, topic: str) -> tuple[Rule | Availability | None, Source]:
         for pattern, rule in self._rules:
             if match := pattern.fullmatch(topic):
                 groups = match.groupdict()
                 meter, device = groups.get("meter") or topic, groups.get("device") or topic
                 if part := groups.get("part"):
                     meter = f"{meter} {part}"
-                if isinstance(rule, Presence):
+                if isinstance(rule, Availability):
                     return rule, Source(meter, device)
                 whole = groups.get("whole") or device
                 return rule, Source(meter, device, whole, rule.rank, rule.generates)
         return None, Source(topic, topic)
 
-    def _presence(self, rule: Presence, device: str, payload: bytes) -> NoValue:
+    def _availability(self, rule: Availability, device: str, payload: bytes) -> NoValue:
         in_json = rule.field and payload.lstrip().startswith(b"{")
-        word = finder(rule.field or ".")(parse_json(payload)) if in_json else text_of(payload)
+        word = field_getter(rule.field or ".")(parse_json(payload)) if in_json else text_of(payload)
         if str(word).lower() not in rule.gone:
             self._stale.discard(device)
             return NoValue("the device is online")
@@ -118,7 +118,7 @@ class MappedReadings:
     def _sample(
         self, rule: Rule, source: Source, item: Any, content: Any, now: float
     ) -> Sample | None:
-        fields = finder(rule.within)(item) if rule.within else item
+        fields = field_getter(rule.within)(item) if rule.within else item
         values = {
             quantity: value * factor + 0.0
             for quantity, read, factor in rule.readers
@@ -128,27 +128,27 @@ class MappedReadings:
             return None
         if not rule.time:
             return Sample(source, None, values)
-        find_time = finder(rule.time)
+        find_time = field_getter(rule.time)
         if (written := find_time(item)) is None and item is not content:
             written = find_time(content)
-        return Sample(source, moment(written, self._zone, now), values)
+        return Sample(source, parse_time(written, self._zone, now), values)
 
 
-def _narrowed(rule: Rule | Presence, only: Quantity) -> Rule | Presence:
-    if isinstance(rule, Presence) or only not in rule.quantities:
+def _narrowed(rule: Rule | Availability, only: Quantity) -> Rule | Availability:
+    if isinstance(rule, Availability) or only not in rule.quantities:
         return rule
     return replace(rule, quantities={only: rule.quantities[only]})
 
 
 def _items(rule: Rule, content: Any) -> list[tuple[Any, Any]]:
     """Each reading in a message, and what names its meter."""
-    rows = finder(rule.rows)(content) if rule.rows else None
+    rows = field_getter(rule.rows)(content) if rule.rows else None
     if rule.parts:
         parts = rows.items() if isinstance(rows, dict) else ()
         return [(key, item) for key, item in parts if re.fullmatch(rule.parts, key)]
     if not isinstance(rows, list):
         rows = content if isinstance(content, list) else [content]
-    return [(finder(rule.meter)(item) if rule.meter else None, item) for item in rows]
+    return [(field_getter(rule.meter)(item) if rule.meter else None, item) for item in rows]
 
 
 def _named(source: Source, name: Any) -> Source:

@@ -1,4 +1,4 @@
-"""Prices from Home Assistant's Nord Pool sensor and from evcc, whose units have other topics."""
+"""Prices from Home Assistant's Nord Pool sensor and evcc, which send the unit on other topics."""
 
 from datetime import tzinfo
 
@@ -21,29 +21,31 @@ class RelayedPrices:
         self._read_rows = MappedIntervals(_ROWS, spec, zone)
         self._stated_unit, self._stated_currency = spec.stated_unit, spec.currency
         self._needed = {"currency", "unit", "price_in_cents"}
-        self._told = (
+        self._unit_parts = (
             {"unit": "kWh", "price_in_cents": "false"} if spec.format is Format.EVCC else {}
         )
         if spec.format is Format.EVCC and spec.currency:
-            self._told["currency"] = spec.currency
+            self._unit_parts["currency"] = spec.currency
         self._waiting: dict[str, list[Row]] = {}
 
     def __call__(self, topic: str, payload: bytes, now: float) -> Decoded:
         level, text = topic.rpartition("/")[2], text_of(payload)
         if level in self._needed and text:
-            self._told[level] = text
+            self._unit_parts[level] = text
         elif level in _CURRENT and text:
             self._waiting[level] = [Row(None, None, number(text))]
         elif level in _SCHEDULES and text.startswith(("[", "{")):
             if not isinstance(read := self._read_rows(topic, payload, now), Intervals):
                 return read
             self._waiting[level] = read.rows
-        else:  # Among them the count of rows, which newer versions of evcc put in their place.
+        else:
+            # This includes the count of rows, which newer versions of evcc send in place of the
+            # rows.
             return NoValue("the message holds no prices")
         if not self._waiting:
             return NoValue("the message tells the unit of prices")
         if not (scale := self._scale()):
-            missing = ", ".join(sorted(self._needed - self._told.keys()))
+            missing = ", ".join(sorted(self._needed - self._unit_parts.keys()))
             return NoValue(f"waiting for {missing}; or state the feed's unit")
         rows = [
             row._replace(value=row.value * scale[1])
@@ -54,9 +56,13 @@ class RelayedPrices:
         return Intervals(sorted(rows, key=lambda row: row.start or 0), scale[0])
 
     def _scale(self) -> tuple[str | None, float] | None:
-        if self._needed <= self._told.keys():
-            currency, factor = price_unit(f"{self._told['currency']}/{self._told['unit']}")
-            return currency, factor / (100 if self._told["price_in_cents"].lower() == "true" else 1)
+        if self._needed <= self._unit_parts.keys():
+            currency, factor = price_unit(
+                f"{self._unit_parts['currency']}/{self._unit_parts['unit']}"
+            )
+            return currency, factor / (
+                100 if self._unit_parts["price_in_cents"].lower() == "true" else 1
+            )
         if self._stated_unit:
             currency_named = q.currency_in(self._stated_unit) or self._stated_currency
             return currency_named or "EUR", 1000 * q.PRICE.factor(self._stated_unit)

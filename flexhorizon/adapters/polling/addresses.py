@@ -58,7 +58,7 @@ _EIC_CODES = {
 }
 
 
-class Addresses:
+class RequestTemplate:
     def __init__(self, spec: FeedSpec, token: str) -> None:
         address, query = _SERVICES.get(spec.format, ("", ""))
         address = spec.url or address
@@ -66,13 +66,13 @@ class Addresses:
         self._fixed = {"area": _area(spec), "currency": spec.currency or "", "token": token}
 
     def urls(self, now: float, *, is_first: bool) -> list[str]:
-        """One for the whole period, or one for today and one for tomorrow if it names a date."""
+        """One URL for the whole period or, if it takes a date, for today and for tomorrow."""
         days = (0, 1) if "{date" in self._template else (0,)
         back = FIRST_DAYS_BACK if is_first else 0
         return [self._filled(self._template, now, day, back, _quoted) for day in days]
 
     def filled(self, text: str, now: float) -> str:
-        """A header or a body."""
+        """A header or a body, with its placeholders filled in."""
         return self._filled(text, now, 0, 0, str)
 
     def _filled(
@@ -100,7 +100,7 @@ def _quoted(text: str) -> str:
 
 
 def _area(spec: FeedSpec) -> str:
-    """As the service spells it."""
+    """The feed's price area, as the service spells it."""
     area = (spec.area or "").upper()
     match spec.format:
         case Format.ENTSOE_A44 if area not in _EIC_CODES and len(area) != 16:

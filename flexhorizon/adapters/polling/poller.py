@@ -21,7 +21,7 @@ from flexhorizon import __version__
 from flexhorizon.adapters.formats.decoded import Decoded, Intervals, NoValue
 from flexhorizon.adapters.formats.ingest import FeedIngest
 from flexhorizon.adapters.parsing import LARGEST_PAYLOAD
-from flexhorizon.adapters.polling.addresses import FIRST_DAYS_BACK, Addresses
+from flexhorizon.adapters.polling.addresses import FIRST_DAYS_BACK, RequestTemplate
 from flexhorizon.controller import formatting
 from flexhorizon.controller.ports import Clock
 from flexhorizon.errors import InputError
@@ -29,14 +29,14 @@ from flexhorizon.models.time.horizon import DAY_S
 
 USUAL_POLL_S = 900.0
 FIRST_RETRY_S = 5.0
-LONGEST_WAIT_S = 6 * 3600.0  # However long a source asks for.
+LONGEST_WAIT_S = 6 * 3600.0  # The cap on any wait, even if a source asks for longer.
 MOST_PAGES = 50
-_STRUCK = "(token)"
+_REDACTED = "(token)"
 
 log = logging.getLogger(__name__)
 
 
-class _RefusedError(InputError):
+class _HttpError(InputError):
     def __init__(self, text: str, wait_s: float = 0.0) -> None:
         super().__init__(text)
         self.wait_s = wait_s
@@ -52,11 +52,11 @@ class Poller:
         try:
             if spec.token_env and not self._token:
                 raise InputError(f"token_env: the environment has no {spec.token_env}")
-            self._addresses = Addresses(spec, self._token)
+            self._template = RequestTemplate(spec, self._token)
         except InputError as error:
             raise InputError(f"feeds.{name}.{error}") from None
         self._every_s, self._retry_s = spec.poll_s or USUAL_POLL_S, FIRST_RETRY_S
-        self.failure: str | None = None  # Of the last poll.
+        self.failure: str | None = None  # Why the last poll failed, if it did.
         self.outcomes = {"values": 0, "empty": 0, "failed": 0}
 
     async def run(self) -> None:
@@ -84,7 +84,7 @@ class Poller:
         # Spread out, so that many sites do not all return to a recovering source at once.
         pause_s = min(self._retry_s, self._every_s) * random.uniform(1, 1.25)
         self.failure, self._retry_s = failure, min(2 * self._retry_s, LONGEST_WAIT_S)
-        asked_s = error.wait_s if isinstance(error, _RefusedError) else 0.0
+        asked_s = error.wait_s if isinstance(error, _HttpError) else 0.0
         return max(pause_s, min(asked_s, LONGEST_WAIT_S))
 
     def _explained(self, error: Exception) -> str:
@@ -103,12 +103,10 @@ class Poller:
         """Take each page as it comes, so that a later failure does not lose it."""
         now, has_values = self._clock.now(), False
         is_first = not self.outcomes["values"]
-        urls = [URL(url) for url in self._addresses.urls(now, is_first=is_first)]
+        urls = [URL(url) for url in self._template.urls(now, is_first=is_first)]
         headers = {"User-Agent": f"flexhorizon/{__version__}"}
         headers |= {"Content-Type": "application/json"} if self._spec.body else {}
-        headers |= {
-            key: self._addresses.filled(one, now) for key, one in self._spec.headers.items()
-        }
+        headers |= {key: self._template.filled(one, now) for key, one in self._spec.headers.items()}
         async with aiohttp.ClientSession(
             headers=headers,
             timeout=aiohttp.ClientTimeout(total=self._spec.timeout_s),
@@ -135,32 +133,32 @@ class Poller:
         raise InputError(f"it has more than {MOST_PAGES} pages")
 
     def _is_history(self, decoded: Decoded) -> bool:
-        """Sources that page newest first go back for years."""
+        """Whether a page is old enough to stop at. Sources that page newest first go back years."""
         if not isinstance(decoded, Intervals) or not decoded.next_page:
             return False
         return (decoded.rows[0].start or 0) < self._clock.now() - FIRST_DAYS_BACK * DAY_S
 
     async def _fetch(self, session: aiohttp.ClientSession, url: URL) -> tuple[Decoded, str | None]:
-        """A page's meaning, and where to go on."""
-        body = self._spec.body and self._addresses.filled(self._spec.body, self._clock.now())
+        """A decoded page, and the link to the next one if there is any."""
+        body = self._spec.body and self._template.filled(self._spec.body, self._clock.now())
         method = "POST" if body else "GET"
         async with session.request(method, url, data=body, allow_redirects=False) as reply:
             if 300 <= reply.status < 400 and "Location" in reply.headers:
                 return NoValue("redirected"), reply.headers["Location"]
             if reply.status >= 300:
-                raise self._refusal(reply)
+                raise self._http_error(reply)
             payload = await _body_of(reply)
             link = str(reply.links["next"]["url"]) if "next" in reply.links else None
         for spelling in {self._token, quote(self._token, safe="")} - {""}:
-            payload = payload.replace(spelling.encode(), _STRUCK.encode())
+            payload = payload.replace(spelling.encode(), _REDACTED.encode())
         if not payload.strip():
             return NoValue("the reply is empty"), link
         decoded = self._ingest.decode(self._spec.topic or self._name, payload, self._clock.now())
         if isinstance(decoded, Intervals) and decoded.next_page:
-            link = decoded.next_page.replace(_STRUCK, quote(self._token, safe=""))
+            link = decoded.next_page.replace(_REDACTED, quote(self._token, safe=""))
         return decoded, link
 
-    def _refusal(self, reply: aiohttp.ClientResponse) -> _RefusedError:
+    def _http_error(self, reply: aiohttp.ClientResponse) -> _HttpError:
         status, wait_s = reply.status, 0.0
         if status == HTTPStatus.TOO_MANY_REQUESTS:
             wait_s = min(self._every_s, 60.0)
@@ -170,7 +168,7 @@ class Poller:
                 wait_s = until - self._clock.now() if until else float(asked)
         name = next((f" {one.phrase}" for one in HTTPStatus if one == status), "")
         hint = f"; check {self._spec.token_env}" if status in (401, 403) and self._token else ""
-        return _RefusedError(f"HTTP {status}{name}{hint}", wait_s)
+        return _HttpError(f"HTTP {status}{name}{hint}", wait_s)
 
 
 async def _body_of(reply: aiohttp.ClientResponse) -> bytes:

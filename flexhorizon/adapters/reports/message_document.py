@@ -9,7 +9,7 @@ from flexhorizon.controller.site import quantities as q
 from flexhorizon.controller.site.decoding import PRICE_FORMATS, DecodingSpec
 
 
-class Reporter:
+class MessageDescriber:
     """Follows the messages in order, so that it can mark a counter that has restarted."""
 
     def __init__(self, spec: DecodingSpec) -> None:

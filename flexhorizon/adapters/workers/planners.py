@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from flexhorizon.adapters.workers.pool import Pool, WorkerError
 from flexhorizon.adapters.workers.worker import share
 from flexhorizon.controller.ports import PlanningError
-from flexhorizon.models.forecasting.regression import lagged
+from flexhorizon.models.forecasting.regression import exponential_smoothing
 from flexhorizon.models.milp import Limits, NoSolutionError
 from flexhorizon.models.planning.planner import compile_search, make_plan
 from flexhorizon.models.plant.assets import Demand, Grid, Unit
@@ -60,7 +60,7 @@ class InlinePlanner:
 
 
 async def warm_up_beside_loop() -> None:
-    """The controller's own process runs kernels too, which the workers have by now compiled."""
+    """Load the kernels that the controller's own process runs. The workers have compiled them."""
     await asyncio.to_thread(warm_up)
 
 
@@ -74,5 +74,5 @@ def warm_up() -> None:
     reach(response.shape, one / 2, one, one)
     response.states(0.5, one, one, one)
     track(response, Belief(), Observations(one, one, one, one))
-    lagged(one, 0.5)
+    exponential_smoothing(one, 0.5)
     compile_search()

@@ -12,7 +12,7 @@ from typing import Any, Protocol, Self, TypeVar, cast
 from flexhorizon.adapters.workers.worker import HEADER_BYTES, Answer, frame
 
 WARM_UP_TIMEOUT_S = 600.0
-SLOW_S = 1.0  # A call that takes longer gives up its seat, so that quick ones need not wait.
+SLOW_S = 1.0  # A call that takes longer gives up its slot, so that quick ones need not wait.
 MOST_SLOW = 6
 
 log = logging.getLogger(__name__)
@@ -51,7 +51,7 @@ class LocalPool:
         self._warm_up, self._most = warm_up, size + MOST_SLOW * elastic
         self._workers = [_Worker(warm_up) for _ in range(size + elastic)]
         self._idle = list(self._workers)
-        self._seats, self._slow = asyncio.Semaphore(size), asyncio.Semaphore(MOST_SLOW * elastic)
+        self._slots, self._slow = asyncio.Semaphore(size), asyncio.Semaphore(MOST_SLOW * elastic)
 
     async def __aenter__(self) -> Self:
         for worker in self._workers:
@@ -67,24 +67,24 @@ class LocalPool:
     async def run(
         self, function: Callable[..., _Result], *arguments: Any, deadline_s: float
     ) -> _Result:
-        await self._seats.acquire()
-        seat, worker = self._seats, self._take_worker()
+        await self._slots.acquire()
+        slot, worker = self._slots, self._take_worker()
         call = asyncio.ensure_future(worker.run(function, arguments, deadline_s))
         try:
             await asyncio.wait([call], timeout=SLOW_S)
             if not call.done() and worker.starting.done() and not self._slow.locked():
                 await self._slow.acquire()
-                seat.release()
-                seat = self._slow
+                slot.release()
+                slot = self._slow
             return cast(_Result, await call)
         finally:
             if call.cancel():
                 await asyncio.wait([call])
             self._idle.append(worker)
-            seat.release()
+            slot.release()
 
     def _take_worker(self) -> "_Worker":
-        """A warm one if there is one. While there is room, another is kept warming behind it."""
+        """Take an idle worker, warm if possible. While there is room, keep a spare warming up."""
         if len(self._idle) <= 1 and len(self._workers) < self._most:
             self._workers.append(spare := _Worker(self._warm_up))
             self._idle.insert(0, spare)

@@ -15,15 +15,15 @@ from typing import Any, Self, TypeVar, cast
 from flexhorizon.adapters.workers.pool import WARM_UP_TIMEOUT_S, LocalPool, WorkerError
 from flexhorizon.errors import InputError
 
-TRANSPORT_S = 3.0  # Beyond a call's deadline, for its node to report that it has passed.
-LONGEST_WAIT_S = 30.0  # For a cluster that has lost every node.
+TRANSPORT_S = 3.0  # The time beyond a call's deadline in which its node must report back.
+LONGEST_WAIT_S = 30.0  # How long a call waits for a cluster that has lost every node.
 
 log = logging.getLogger(__name__)
 
 _Result = TypeVar("_Result")
 
 
-class _Host:
+class _PoolActor:
     def __init__(self, warm_up: Callable[[], object]) -> None:
         self._warm_up = warm_up
         self._pool: LocalPool | None = None
@@ -53,7 +53,7 @@ class RayPool:
         self._ray: Any = ray
         self._address, self._warm_up = address, warm_up
         self._idle: asyncio.Queue[Any] = asyncio.Queue()
-        self._enlisting: set[asyncio.Task[None]] = set()
+        self._starting: set[asyncio.Task[None]] = set()
         self._busy = 0
         self._exit = ExitStack()
 
@@ -64,22 +64,24 @@ class RayPool:
             raise InputError(f"--ray {self._address}: {error}") from None
         # Ray prints its cluster's troubles on standard output, which is for results alone.
         self._exit.enter_context(redirect_stdout(sys.stderr))
-        host = self._ray.remote(num_cpus=1, max_restarts=-1, scheduling_strategy="SPREAD")(_Host)
+        actor_class = self._ray.remote(num_cpus=1, max_restarts=-1, scheduling_strategy="SPREAD")(
+            _PoolActor
+        )
         for _ in range(max(int(self._ray.cluster_resources().get("CPU", 1)), 1)):
-            self._enlist(host.remote(self._warm_up))
+            self._add_when_ready(actor_class.remote(self._warm_up))
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        for task in self._enlisting:
+        for task in self._starting:
             task.cancel()
         with self._exit:
             self._ray.shutdown()
 
     async def ready(self) -> None:
-        """One is enough: other controllers may hold the rest of the cluster."""
-        if self._idle.empty() and self._enlisting:
+        """Wait for one actor only, since other controllers may hold the rest of the cluster."""
+        if self._idle.empty() and self._starting:
             await asyncio.wait(
-                self._enlisting, timeout=WARM_UP_TIMEOUT_S, return_when=asyncio.FIRST_COMPLETED
+                self._starting, timeout=WARM_UP_TIMEOUT_S, return_when=asyncio.FIRST_COMPLETED
             )
 
     async def run(
@@ -94,7 +96,7 @@ class RayPool:
                     result = await actor.run.remote(function, arguments, deadline_s)
             except (self._ray.exceptions.RayError, TimeoutError) as error:
                 log.warning("lost a Ray worker: %s", type(error).__name__)
-                self._enlist(actor)
+                self._add_when_ready(actor)
                 continue
             finally:
                 self._busy -= 1
@@ -112,7 +114,7 @@ class RayPool:
                 if not self._busy:
                     raise WorkerError("the Ray cluster has no worker") from None
 
-    def _enlist(self, actor: Any) -> None:
+    def _add_when_ready(self, actor: Any) -> None:
         """Offer an actor for work once it answers, which after a loss may be never."""
 
         async def wait_for_it() -> None:
@@ -123,5 +125,5 @@ class RayPool:
                 except self._ray.exceptions.RayError:
                     await asyncio.sleep(1)
 
-        self._enlisting.add(task := asyncio.create_task(wait_for_it()))
-        task.add_done_callback(self._enlisting.discard)
+        self._starting.add(task := asyncio.create_task(wait_for_it()))
+        task.add_done_callback(self._starting.discard)

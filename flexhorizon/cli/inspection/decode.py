@@ -12,7 +12,7 @@ import typer
 from flexhorizon.adapters.files.text import decode_text
 from flexhorizon.adapters.formats import open_decoder
 from flexhorizon.adapters.parsing import instant, parse_json
-from flexhorizon.adapters.reports.message_document import Reporter
+from flexhorizon.adapters.reports.message_document import MessageDescriber
 from flexhorizon.cli.inputs import spec_from_options, zone_option
 from flexhorizon.cli.options import (
     Json,
@@ -44,14 +44,14 @@ def decode(
     zone, received_at = zone_option(timezone), keys.pop("received_at", None)
     now = instant(received_at, zone) if received_at else time.time()
     spec = spec_from_options(DecodingSpec, keys | {"format": form}, "--set ")
-    decode, reporter = open_decoder(spec, zone), Reporter(spec)
+    decode, describer = open_decoder(spec, zone), MessageDescriber(spec)
 
     outcome: dict[str, Any] | InputError | None = None
     for line, topic, payload in _messages():
         if isinstance(outcome, InputError):
             print(outcome, file=sys.stderr)  # As in operation, the next message is read anyway.
         try:
-            outcome = reporter.document(decode(topic, payload, now))
+            outcome = describer.document(decode(topic, payload, now))
         except InputError as error:
             outcome = InputError(f"stdin:{line}: {error}")
         else:

@@ -25,8 +25,8 @@ from flexhorizon.errors import InputError, NoAnswerError
 from flexhorizon.models.response.flexibility_function import Response
 from flexhorizon.models.response.identification import (
     Estimate,
-    Log,
     Scope,
+    SignalLog,
     UnidentifiableError,
     Validation,
     identify,
@@ -83,7 +83,7 @@ def _chosen(site: Site, demand: str | None) -> str:
     return names[0]
 
 
-def _log(recording: Recording, demand: str, source: str) -> Log:
+def _log(recording: Recording, demand: str, source: str) -> SignalLog:
     site = recording.site
     series = recording.foresight.series
     meter = recording.site.demands[demand].meter
@@ -97,7 +97,7 @@ def _log(recording: Recording, demand: str, source: str) -> Log:
     # Demand from before the first signal shows the baseline unmixed.
     first = max(sent[0] - 28 * DAY_S // site.step_s, 0)
     edges, penalties = edges[first : sent[-1] + 2], penalties[first : sent[-1] + 1]
-    return Log(edges, penalties, series[meter].means(edges), covariates_of(site, series))
+    return SignalLog(edges, penalties, series[meter].means(edges), covariates_of(site, series))
 
 
 def _block(response: Response) -> dict[str, Any]:

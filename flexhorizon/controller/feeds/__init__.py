@@ -12,16 +12,17 @@ from flexhorizon.controller.site.feeds import Kind
 
 __all__ = ["Feed", "IntervalFeed", "Meter", "MeterSum", "Reading", "history_start", "open_feed"]
 
-IMPLAUSIBLE_FACTOR = 20.0  # Of what the site can take: far below the 1000 of a wrong prefix.
+# A reading may be this many times what the site can take. A wrong unit prefix would give 1000.
+IMPLAUSIBLE_FACTOR = 20.0
 
 
 def open_feed(site: Site, name: str) -> Feed:
     spec = site.feeds[name]
     kind = IntervalFeed if spec.kind.looks_ahead else MeterSum if spec.sums_meters else OneMeter
-    return kind(spec, site.step_s, _plausible(site, name))
+    return kind(spec, site.step_s, _largest_plausible(site, name))
 
 
-def _plausible(site: Site, feed: str) -> float:
+def _largest_plausible(site: Site, feed: str) -> float:
     """A bound on a feed's values, from the size of the assets that use it."""
     if site.feeds[feed].kind is Kind.PRICE:
         return q.dearest_per_kwh(site.currency)

@@ -27,7 +27,7 @@ def history_start(now: float, step_s: int) -> int:
 
 
 def with_nulls(values: Sequence[float]) -> list[float | None]:
-    """JSON has no NaN."""
+    """The values with None for NaN, which JSON cannot hold."""
     return [None if math.isnan(value) else value for value in values]
 
 
@@ -54,7 +54,7 @@ class Feed(ABC):
 
     @abstractmethod
     def fault(self, now: float) -> str | None:
-        """Why the feed cannot be trusted for the present, if it has spoken at all."""
+        """Why the feed cannot be trusted at present. None if it can, or has sent nothing yet."""
 
     def remark(self, now: float) -> str | None:
         """What an operator should know, though it is too slight to be a fault."""
@@ -69,7 +69,7 @@ class Feed(ABC):
         """The feed's state, fit for JSON."""
 
     def restore(self, saved: dict[str, Any]) -> None:
-        """Go on from a saved state. That of a feed which meant something else is passed over."""
+        """Restore a saved state, unless it was saved by another kind of feed."""
         if saved["meaning"] == self._meaning:
             self.heard_at = saved["heard_at"]
             edges, values = (np.array(saved[key], dtype=float) for key in ("edges", "values"))
@@ -97,7 +97,7 @@ class Feed(ABC):
             raise InputError(f"{sent} is implausibly large for this site; is the unit right?")
 
     def _merge(self, series: Series, start: float, end: float) -> bool:
-        """Take the part of a series between two instants."""
+        """Take the part of a series between two instants, and say whether it changed anything."""
         if not (span := series.span):
             return False
         wanted = series.between(start, end).scaled(self.spec.factor)

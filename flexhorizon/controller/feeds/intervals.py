@@ -8,7 +8,7 @@ import numpy as np
 from flexhorizon.controller.feeds.feed import MOST_HISTORY_STEPS, Feed, Reading, history_start
 from flexhorizon.controller.site.feeds import Kind
 from flexhorizon.errors import InputError
-from flexhorizon.models.metering.readings import held
+from flexhorizon.models.metering.readings import sample_and_hold
 from flexhorizon.models.time.horizon import DAY_S, HOUR_S
 from flexhorizon.models.time.series import Series
 
@@ -27,7 +27,7 @@ class IntervalFeed(Feed):
             raise InputError('expected intervals, as [{"start": ..., "end": ..., "value": ...}]')
         if readings:
             times, values = np.array(sorted(dict(readings).items())).T
-            self.add_intervals(held(times, values, max_age_s), now)
+            self.add_intervals(sample_and_hold(times, values, max_age_s), now)
 
     def add_intervals(self, series: Series, now: float) -> bool:
         news = self._merge(series, history_start(now, self.step_s), now + FURTHEST_AHEAD_S)

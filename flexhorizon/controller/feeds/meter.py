@@ -14,7 +14,7 @@ from flexhorizon.controller.feeds.feed import Feed, Reading, history_start, with
 from flexhorizon.controller.site import quantities as q
 from flexhorizon.controller.site.feeds import FeedSpec, Kind
 from flexhorizon.errors import InputError
-from flexhorizon.models.metering.readings import GLITCH_READINGS, counter_power, held
+from flexhorizon.models.metering.readings import GLITCH_READINGS, counter_power, sample_and_hold
 from flexhorizon.models.time.horizon import HOUR_S, step_start
 from flexhorizon.models.time.series import Series
 
@@ -22,7 +22,7 @@ CLOCK_SKEW_S = 300.0  # How far a meter's clock may run ahead.
 MOST_READINGS = 20_000  # Beyond this many, the older half is kept as step means only.
 
 
-class Log:
+class ReadingLog:
     """One meter's readings, in order of time. Among powers, NaN says that it went offline."""
 
     __slots__ = ("offline", "times", "values")
@@ -49,7 +49,7 @@ class Log:
         del self.times[:count], self.values[:count]
 
     def since(self, time: float) -> list[Any]:
-        """The arguments that make a log of the later readings, fit for JSON."""
+        """The times and values from an instant on, as JSON and the constructor take them."""
         first = bisect_left(self.times, time)
         return [self.times[first:].tolist(), with_nulls(self.values[first:])]
 
@@ -75,8 +75,8 @@ class Meter(Feed):
         """Take one meter's readings. Its name matters only where several are summed."""
 
     @abstractmethod
-    def log_of(self, meter: str) -> Log | None:
-        """None before its first reading."""
+    def log_of(self, meter: str) -> ReadingLog | None:
+        """A meter's readings, or None before its first one."""
 
     @property
     @abstractmethod
@@ -98,12 +98,12 @@ class Meter(Feed):
         # A reading of this very second covers no time yet, but it is all that a new site knows.
         return self._on_grid(measured, now, max(now, measured.edges[0] + 1e-3))
 
-    def _max_age_s(self, log: Log) -> float:
-        """As the site says; or else two steps, or three of the meter's usual intervals."""
+    def _max_age_s(self, log: ReadingLog) -> float:
+        """How long a reading holds: as set, or else the longer of two steps and three intervals."""
         return self.spec.max_age_s or max(self._least_age_s, 3 * min(log.usual_interval_s, HOUR_S))
 
     def _checked(self, readings: Sequence[Reading], now: float) -> list[tuple[float, float]]:
-        """Those that are recent enough to matter, in the models' units."""
+        """The readings that are recent enough to matter, in the models' units."""
         earliest, recent = history_start(now, self.step_s), []
         for time, sent in readings:
             if time > now + CLOCK_SKEW_S:
@@ -121,7 +121,7 @@ class Meter(Feed):
         if self._merge(series, history_start(now, self.step_s), now):
             self.heard_at = max(self.heard_at or -math.inf, float(self.intervals.edges[-1]))
 
-    def _silence(self) -> str:
+    def _silence_message(self) -> str:
         return f"has been silent since {formatting.utc(self.heard_at or 0)}; using an estimate"
 
 
@@ -130,7 +130,7 @@ class OneMeter(Meter):
 
     def __init__(self, spec: FeedSpec, step_s: int, plausible: float) -> None:
         super().__init__(spec, step_s, plausible)
-        self._log = Log()
+        self._log = ReadingLog()
 
     @property
     def latest(self) -> Reading | None:
@@ -141,7 +141,7 @@ class OneMeter(Meter):
     def max_age_s(self) -> float:
         return self._max_age_s(self._log)
 
-    def log_of(self, meter: str) -> Log | None:
+    def log_of(self, meter: str) -> ReadingLog | None:
         return self._log if self._log.times else None
 
     def add_readings(self, readings: Sequence[Reading], now: float, meter: str = "") -> None:
@@ -150,7 +150,7 @@ class OneMeter(Meter):
             self.heard_at = max(self.heard_at or time, time)
         if len(self._log.times) > MOST_READINGS:
             until = self._log.times[-MOST_READINGS // 2]
-            self.intervals = self._folded(until)
+            self.intervals = self._with_step_means(until)
             self._log.drop_before(until)
 
     def add_intervals(self, series: Series, now: float) -> bool:
@@ -168,26 +168,26 @@ class OneMeter(Meter):
         if self._is_counter:
             read = counter_power(times, self._sign * values, self._most_kw).scaled(self._sign)
         else:
-            read = held(times, values, self.max_age_s)
+            read = sample_and_hold(times, values, self.max_age_s)
         return read.updated(self.intervals)
 
     def fault(self, now: float) -> str | None:
         if self._log.offline:
             return "is offline; using an estimate"
         if self.heard_at is not None and now - self.heard_at > self.max_age_s:
-            return self._silence()
+            return self._silence_message()
         return None
 
     def save(self) -> dict[str, Any]:
         if not (times := self._log.times):
             return self._saved(self.intervals) | {"readings": [[], []]}
         until = times[max(len(times) - GLITCH_READINGS - 2, 0)]
-        return self._saved(self._folded(until)) | {"readings": self._log.since(until)}
+        return self._saved(self._with_step_means(until)) | {"readings": self._log.since(until)}
 
     def _restore_readings(self, saved: dict[str, Any]) -> None:
-        self._log = Log(*saved["readings"])
+        self._log = ReadingLog(*saved["readings"])
 
-    def _folded(self, until: float) -> Series:
+    def _with_step_means(self, until: float) -> Series:
         """The intervals, with the readings before an instant as step means."""
         measured = self.measured()
         means = self._on_grid(measured, until, until)

@@ -13,25 +13,28 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from flexhorizon.controller.feeds.feed import Reading, history_start, with_nulls
-from flexhorizon.controller.feeds.meter import Log, Meter
+from flexhorizon.controller.feeds.meter import Meter, ReadingLog
 from flexhorizon.controller.site.feeds import FeedSpec
 from flexhorizon.errors import InputError
 from flexhorizon.models.arrays import Flags, Floats, Indices, from_base64, to_base64
 from flexhorizon.models.metering import sums
 from flexhorizon.models.metering.readings import GLITCH_READINGS, counter_power
-from flexhorizon.models.metering.sums import Stretches, Tally
+from flexhorizon.models.metering.sums import EnergyTotals, PowerSegments
 from flexhorizon.models.time.horizon import DAY_S, HOUR_S, step_edges, step_start
 from flexhorizon.models.time.series import Series
 
 MOST_METERS = 50_000
-OPEN_READINGS = 100_000  # Kept after settling, and shared among the meters.
+OPEN_READINGS = 100_000  # How many readings stay open, that is unsettled, among all meters.
 FEWEST_OPEN = GLITCH_READINGS + 2  # For each meter, however many there are.
 SAVED_READINGS = 3
-REMEMBERED_S = 7 * DAY_S  # After a meter has left the sum, so that its counter can still bridge.
+# A meter that has left the sum is remembered this long, so that its counter can bridge the gap.
+REMEMBERED_S = 7 * DAY_S
 TOLERATED_SHARE = 0.05  # Of a large fleet, some meters are always silent.
 
 
-class Member(Log):
+class SummedMeterLog(ReadingLog):
+    """The open readings of one meter in a sum, and the totals of its settled ones."""
+
     __slots__ = ("drawn_kwh", "drawn_s", "settled_until")
 
     def __init__(
@@ -42,7 +45,7 @@ class Member(Log):
         drawn_s: float = 0.0,
     ) -> None:
         super().__init__(times, values)
-        self.drawn_kwh, self.drawn_s = drawn_kwh, drawn_s  # What settled readings say is usual.
+        self.drawn_kwh, self.drawn_s = drawn_kwh, drawn_s  # These give its usual power.
         self.settled_until = times[0] if drawn_s else -math.inf
 
 
@@ -52,9 +55,9 @@ class MeterCount(NamedTuple):
 
 
 class _Settlement(NamedTuple):
-    steps: dict[int, tuple[float, float]]  # A tally, by the step's start.
-    remaining: Flags  # By member.
-    columns: Floats  # By member, in three rows: the first open time, drawn_kwh and drawn_s.
+    steps: dict[int, tuple[float, float]]  # The energy and the measured time, by the step's start.
+    remaining: Flags  # By meter: whether it is still remembered.
+    columns: Floats  # By meter, in three rows: the first open time, drawn_kwh and drawn_s.
 
 
 class MeterSum(Meter):
@@ -62,24 +65,26 @@ class MeterSum(Meter):
 
     def __init__(self, spec: FeedSpec, step_s: int, plausible: float) -> None:
         super().__init__(spec, step_s, plausible)
-        self._members: dict[str, Member] = {}
+        self._logs: dict[str, SummedMeterLog] = {}
         self._settled: dict[int, tuple[float, float]] = {}
         self._first, self._room = math.inf, OPEN_READINGS
         self._sum: Series | None = None
-        self.too_late = 0  # Powers for a time that was already settled. Counters lose nothing so.
+        # Counts the power readings that came for a time already settled. A late counter loses
+        # nothing.
+        self.too_late = 0
 
-    def log_of(self, meter: str) -> Log | None:
-        return self._members.get(meter)
+    def log_of(self, meter: str) -> ReadingLog | None:
+        return self._logs.get(meter)
 
     def add_readings(self, readings: Sequence[Reading], now: float, meter: str = "") -> None:
         if not (recent := self._checked(readings, now)):
             return
-        member = self._members.get(meter) or self._admit(meter)
+        log = self._logs.get(meter) or self._admit(meter)
         for time, value in recent:
-            if time < member.settled_until:
+            if time < log.settled_until:
                 self.too_late += not self._is_counter
                 continue
-            member.insert(time, value)
+            log.insert(time, value)
             if time < self._first:
                 self._first = time
             if self.heard_at is None or time > self.heard_at:
@@ -104,7 +109,7 @@ class MeterSum(Meter):
 
     def drop(self, meter: str) -> None:
         """Take out a meter whose load another one turns out to include."""
-        self._members.pop(meter, None)
+        self._logs.pop(meter, None)
         self._sum = None
 
     @property
@@ -122,11 +127,11 @@ class MeterSum(Meter):
             self._sum = self._summed().updated(self.intervals)
         return self._sum
 
-    def census(self, now: float) -> MeterCount:
+    def count_meters(self, now: float) -> MeterCount:
         reporting, silent = 0, []
-        for name, member in self._members.items():
-            age_s = now - member.times[-1]
-            if not member.offline and age_s <= self._max_age_s(member):
+        for name, log in self._logs.items():
+            age_s = now - log.times[-1]
+            if not log.offline and age_s <= self._max_age_s(log):
                 reporting += 1
             elif age_s <= self.spec.forget_after_s:
                 silent.append(name)
@@ -137,37 +142,37 @@ class MeterSum(Meter):
         return self.heard_at is None or now - self.heard_at > longest_s
 
     def fault(self, now: float) -> str | None:
-        census = self.census(now)
-        if not census.reporting and self.heard_at is not None and self.is_silent(now):
-            return self._silence()
-        return None if _is_tolerable(census) else _describe(census)
+        meters = self.count_meters(now)
+        if not meters.reporting and self.heard_at is not None and self.is_silent(now):
+            return self._silence_message()
+        return None if _is_tolerable(meters) else _describe(meters)
 
     def remark(self, now: float) -> str | None:
-        census = self.census(now)
-        return _describe(census) if census.silent and _is_tolerable(census) else None
+        meters = self.count_meters(now)
+        return _describe(meters) if meters.silent and _is_tolerable(meters) else None
 
     def save(self) -> dict[str, Any]:
-        """In columns, since a list for each meter would cost as much as reading its messages."""
+        """Save in columns: a list for each meter would cost as much as reading its messages."""
         steps, remaining, columns = self._settlement(SAVED_READINGS)
         meter, times, values = self._readings()
         kept = remaining[meter] & (times >= columns[0][meter])
         counts = np.bincount(meter[kept], minlength=remaining.size)
         return self._saved(self.intervals) | {
             "step_s": self.step_s,
-            "first": self._first if self._members else None,
-            "settled": [[start, *tally] for start, tally in steps.items()],
-            "meters": list(compress(self._members, remaining)),
+            "first": self._first if self._logs else None,
+            "settled": [[start, *totals] for start, totals in steps.items()],
+            "meters": list(compress(self._logs, remaining)),
             "drawn": to_base64(np.vstack([counts, columns[1:]])[:, remaining]),
             "readings": to_base64(np.vstack([times[kept], values[kept]])),
         }
 
     def _restore_readings(self, saved: dict[str, Any]) -> None:
         times, values = from_base64(saved["readings"]).reshape(2, -1).tolist()
-        self._members, end = {}, 0
+        self._logs, end = {}, 0
         columns = from_base64(saved["drawn"]).reshape(3, -1).tolist()
         for name, count, *drawn in zip(saved["meters"], *columns, strict=True):
             own = slice(end, end := end + int(count))
-            self._members[name] = Member(times[own], with_nulls(values[own]), *drawn)
+            self._logs[name] = SummedMeterLog(times[own], with_nulls(values[own]), *drawn)
         self._first, self._sum, self._settled = saved["first"] or math.inf, None, {}
         if not saved["settled"]:
             return
@@ -176,55 +181,57 @@ class MeterSum(Meter):
         ends = starts + saved["step_s"]
         edges = step_edges(step_start(starts.min(), self.step_s), ends.max(), self.step_s)
         rates = (Series.of(starts, ends, one * HOUR_S / saved["step_s"]) for one in amounts)
-        self._settled = _booked({}, edges, Tally(*(rate.integrals(edges) for rate in rates)))
+        self._settled = _add_to_steps(
+            {}, edges, EnergyTotals(*(rate.integrals(edges) for rate in rates))
+        )
 
-    def _admit(self, meter: str) -> Member:
-        if len(self._members) >= MOST_METERS:
-            self._room -= 1  # Settling makes way, if any meters have left.
+    def _admit(self, meter: str) -> SummedMeterLog:
+        if len(self._logs) >= MOST_METERS:
+            self._room -= 1  # Settling frees places, if any meters have left.
             if self._room < 0:
                 self._settle()
             raise InputError(f"the feed already has {MOST_METERS} meters, which is the limit")
-        member = self._members[meter] = Member()
-        return member
+        log = self._logs[meter] = SummedMeterLog()
+        return log
 
     def _readings(self) -> tuple[Indices, Floats, Floats]:
-        """Each open reading's member, time and value."""
-        members = self._members.values()
-        counts = np.array([len(member.times) for member in members], dtype=int)
-        times = np.frombuffer(b"".join([member.times for member in members]))
-        values = np.frombuffer(b"".join([member.values for member in members]))
+        """Each open reading's meter number, time and value."""
+        logs = self._logs.values()
+        counts = np.array([len(log.times) for log in logs], dtype=int)
+        times = np.frombuffer(b"".join([log.times for log in logs]))
+        values = np.frombuffer(b"".join([log.values for log in logs]))
         return np.repeat(np.arange(counts.size), counts), times, values
 
-    def _stretches(self) -> tuple[Stretches, Floats]:
-        """Those of all open readings, and each meter's usual power."""
-        members, forget_s = self._members.values(), self.spec.forget_after_s
+    def _segments(self) -> tuple[PowerSegments, Floats]:
+        """The segments that follow all open readings, and each meter's usual power."""
+        logs, forget_s = self._logs.values(), self.spec.forget_after_s
         meter, times, values = self._readings()
         readings = sums.Readings(meter, times, self._sign * values)
-        ages_s = np.array([self._max_age_s(member) for member in members])
+        ages_s = np.array([self._max_age_s(log) for log in logs])
         if self._is_counter:
-            stretches = sums.counted_stretches(readings, ages_s, forget_s, self._most_kw)
+            segments = sums.segments_from_counters(readings, ages_s, forget_s, self._most_kw)
         else:
-            stretches = sums.held_stretches(readings, ages_s, forget_s)
-        return stretches, sums.usual_power(self._drawn(stretches, True))
+            segments = sums.segments_from_powers(readings, ages_s, forget_s)
+        return segments, sums.usual_power(self._meter_totals(segments, True))
 
-    def _drawn(self, stretches: Stretches, chosen: Flags | bool) -> Tally:
-        drawn, members = stretches.drawn(chosen), self._members.values()
-        return Tally(
-            drawn.energy_kwh + np.array([member.drawn_kwh for member in members]),
-            drawn.measured_s + np.array([member.drawn_s for member in members]),
+    def _meter_totals(self, segments: PowerSegments, chosen: Flags | bool) -> EnergyTotals:
+        drawn, logs = segments.by_meter(chosen), self._logs.values()
+        return EnergyTotals(
+            drawn.energy_kwh + np.array([log.drawn_kwh for log in logs]),
+            drawn.measured_s + np.array([log.drawn_s for log in logs]),
         )
 
     def _summed(self) -> Series:
-        if not self._members or self.heard_at is None:
+        if not self._logs or self.heard_at is None:
             return Series()
-        stretches, usual_kw = self._stretches()
-        newest = float(stretches.readings.times.max())
+        segments, usual_kw = self._segments()
+        newest = float(segments.readings.times.max())
         start = max(self._first, history_start(newest, self.step_s))
-        end = newest if self._is_counter else max(newest, stretches.measured_until.max())
+        end = newest if self._is_counter else max(newest, segments.measured_until.max())
         if end <= start:
             return Series()
         edges = np.union1d(step_edges(start, end, self.step_s), [newest])
-        energy_kwh, measured_s = stretches.tally(usual_kw, edges)
+        energy_kwh, measured_s = segments.by_period(usual_kw, edges)
         for cell, edge in enumerate(edges[edges < newest].tolist()):
             settled_kwh, settled_s = self._settled.get(step_start(edge, self.step_s), (0.0, 0.0))
             energy_kwh[cell] += settled_kwh
@@ -234,41 +241,41 @@ class MeterSum(Meter):
 
     def _settlement(self, kept: int) -> _Settlement:
         """The state with no more than so many readings open for each meter."""
-        if not self._members or self.heard_at is None:
+        if not self._logs or self.heard_at is None:
             return _Settlement(self._settled, np.zeros(0, bool), np.zeros((3, 0)))
-        stretches, usual_kw = self._stretches()
-        meter, times = stretches.readings.meter, stretches.readings.times
-        lasts = np.flatnonzero(stretches.readings.is_last)
+        segments, usual_kw = self._segments()
+        meter, times = segments.readings.meter, segments.readings.times
+        lasts = np.flatnonzero(segments.readings.is_last)
         firsts = np.maximum(lasts + 1 - kept, np.append(0, lasts[:-1] + 1))
         # Under pressure, a meter that has left the sum makes way for a new one at once.
         grace_s = REMEMBERED_S if lasts.size < MOST_METERS else 0.0
-        gone = stretches.silent_until[lasts] + grace_s < self.heard_at
+        gone = segments.silent_until[lasts] + grace_s < self.heard_at
         closed = (np.arange(times.size) < firsts[meter]) | gone[meter]
 
         start = history_start(self.heard_at, self.step_s)
         edges = step_edges(start, self.heard_at + self.step_s, self.step_s)
-        recent = {step: tally for step, tally in self._settled.items() if step >= start}
-        steps = _booked(recent, edges, stretches.where(closed).tally(usual_kw, edges))
-        drawn = self._drawn(stretches, closed)
+        recent = {step: totals for step, totals in self._settled.items() if step >= start}
+        steps = _add_to_steps(recent, edges, segments.where(closed).by_period(usual_kw, edges))
+        drawn = self._meter_totals(segments, closed)
         fading = DAY_S / np.maximum(drawn.measured_s, DAY_S)  # The last day or so is what is usual.
         columns = times[firsts], drawn.energy_kwh * fading, drawn.measured_s * fading
         return _Settlement(steps, ~gone, np.array(columns))
 
     def _settle(self) -> None:
-        kept = max(OPEN_READINGS // len(self._members), FEWEST_OPEN)
+        kept = max(OPEN_READINGS // len(self._logs), FEWEST_OPEN)
         self._settled, remaining, columns = self._settlement(kept)
-        self._members = dict(compress(self._members.items(), remaining))
+        self._logs = dict(compress(self._logs.items(), remaining))
         rows = columns[:, remaining].T.tolist()
-        for member, (first, drawn_kwh, drawn_s) in zip(self._members.values(), rows, strict=True):
-            member.drawn_kwh, member.drawn_s = drawn_kwh, drawn_s
-            if first > member.times[0]:
-                member.drop_before(first)
-                member.settled_until = first
+        for log, (first, drawn_kwh, drawn_s) in zip(self._logs.values(), rows, strict=True):
+            log.drawn_kwh, log.drawn_s = drawn_kwh, drawn_s
+            if first > log.times[0]:
+                log.drop_before(first)
+                log.settled_until = first
         self._room, self._sum = max(OPEN_READINGS, FEWEST_OPEN * len(rows)), None
 
 
-def _booked(
-    steps: dict[int, tuple[float, float]], edges: Floats, more: Tally
+def _add_to_steps(
+    steps: dict[int, tuple[float, float]], edges: Floats, more: EnergyTotals
 ) -> dict[int, tuple[float, float]]:
     for cell in np.flatnonzero((np.abs(more.energy_kwh) > 1e-9) | (more.measured_s > 1e-4)):
         energy_kwh, measured_s = steps.get(start := int(edges[cell]), (0.0, 0.0))
@@ -279,11 +286,11 @@ def _booked(
     return steps
 
 
-def _is_tolerable(census: MeterCount) -> bool:
-    return len(census.silent) <= TOLERATED_SHARE * (census.reporting + len(census.silent))
+def _is_tolerable(meters: MeterCount) -> bool:
+    return len(meters.silent) <= TOLERATED_SHARE * (meters.reporting + len(meters.silent))
 
 
-def _describe(census: MeterCount) -> str:
-    count = len(census.silent)
-    names = ", ".join(sorted(census.silent)[:3]) + (", ..." if count > 3 else "")
-    return f"has {count} of {count + census.reporting} meters silent ({names}); estimating them"
+def _describe(meters: MeterCount) -> str:
+    count = len(meters.silent)
+    names = ", ".join(sorted(meters.silent)[:3]) + (", ..." if count > 3 else "")
+    return f"has {count} of {count + meters.reporting} meters silent ({names}); estimating them"

@@ -6,22 +6,23 @@ from dataclasses import replace
 from flexhorizon.controller import formatting
 from flexhorizon.controller.formatting import suggestion
 from flexhorizon.controller.jobs.entries import Entry, JobState
-from flexhorizon.controller.jobs.planning import is_far_off, reach_s, workload_of
+from flexhorizon.controller.jobs.planning import is_far_off, lookahead_s, workload_of
 from flexhorizon.controller.jobs.recurrence import Recurrence
-from flexhorizon.controller.jobs.reports import Report, reported
+from flexhorizon.controller.jobs.reports import Report, apply_report
 from flexhorizon.controller.site import Site
 from flexhorizon.errors import InputError
 from flexhorizon.models.jobs.workload import Job, Run, Workload
 from flexhorizon.models.time.horizon import DAY_S, HOUR_S
 
-REMEMBERED_S = 7 * DAY_S  # After its deadline, so that a repeated submission is not run again.
+# A job is remembered this long after its deadline, so that a repeated submission is not run again.
+REMEMBERED_S = 7 * DAY_S
 MOST_OPEN = 1000
 MOST_RECURRING = 300
 MOST_REMEMBERED = 20_000
 
 
 class JobBook:
-    """`entries` and `recurring` are all of its state, by id."""
+    """Accepts, changes and cancels a site's jobs. Its whole state is `entries` and `recurring`."""
 
     def __init__(self, site: Site) -> None:
         self._site = site
@@ -38,7 +39,7 @@ class JobBook:
         entry = self.entries.get(job.id)
         if entry:
             entry = self.entries[job.id] = entry.at(now)
-        if entry and entry.state is not JobState.REJECTED and job == entry.job.order:
+        if entry and entry.state is not JobState.REJECTED and job == entry.job.as_submitted:
             if entry.change:  # Back to what was promised.
                 self.entries[job.id] = replace(entry.revised(entry.job), change=None)
         elif entry and entry.is_open and entry.job.run:
@@ -56,7 +57,7 @@ class JobBook:
             raise InputError(f"job {name} is {entry.state}; cancel it before it is made to recur")
         was_cancelled = entry and entry.state is JobState.CANCELLED
         if self.recurring.get(name) == recurrence or (
-            entry and was_cancelled and entry.job.order == recurrence.first
+            entry and was_cancelled and entry.job.as_submitted == recurrence.first
         ):
             return
         if name not in self.recurring and len(self.recurring) >= MOST_RECURRING:
@@ -75,7 +76,7 @@ class JobBook:
                 self._cancel(occurrence, "its daily job was changed")
         for job in due.values():
             self.submit(job, now)
-        for follower in (r for r in self.recurring.values() if name in _followed(r.first)):
+        for follower in (r for r in self.recurring.values() if name in _predecessors(r.first)):
             for job in follower.due(now, self._site.zone, self.recurring):
                 if job.id in self.entries and self.entries[job.id].state is JobState.PENDING:
                     self._enter(job, now)  # It came first, so its links had no dates yet.
@@ -92,19 +93,19 @@ class JobBook:
         """Cancel a job, and those that wait for it. For a daily job, all of its occurrences."""
         self.advance(now)
         if job_id not in self.recurring:
-            self._cancel(self._known(job_id), None)
+            self._cancel(self._existing(job_id), None)
             return
         for occurrence in self._occurrences(job_id):
             self._cancel(self.entries[occurrence.job.id], None)
         self._store(Entry(self.recurring.pop(job_id).first, JobState.CANCELLED))
 
     def report(self, job_id: str, report: Report, now: float) -> None:
-        entry = self._known(job_id)
+        entry = self._existing(job_id)
         if job_id in self.recurring:  # It speaks of the occurrence whose run is nearest.
             runs = [(e, e.job.run) for e in self._occurrences(job_id) if e.job.run]
             away = [(max(r.start - report.time, report.time - r.end), e) for e, r in runs]
             entry = min(away, key=lambda pair: pair[0], default=(0, entry))[1]
-        self.entries[entry.job.id] = reported(entry, report, self._site.cycle_s).at(now)
+        self.entries[entry.job.id] = apply_report(entry, report, self._site.cycle_s).at(now)
 
     def current(self, job_id: str) -> Entry | None:
         """A job's entry. For a daily job, that of its first open occurrence, or else its last."""
@@ -117,7 +118,7 @@ class JobBook:
         for job_id, entry in list(self.entries.items()):
             if entry.is_open:
                 self.entries[job_id] = entry.at(now)
-            elif now > entry.job.deadline + REMEMBERED_S and not self._is_followed(job_id):
+            elif now > entry.job.deadline + REMEMBERED_S and not self._has_open_successor(job_id):
                 del self.entries[job_id]
         for name, recurrence in list(self.recurring.items()):
             for job in recurrence.due(now, self._site.zone, self.recurring):
@@ -137,7 +138,7 @@ class JobBook:
         for job in planned.jobs:
             entry = self.entries.get(job.id)
             if not entry or not entry.is_open or entry.job.revision != job.revision:
-                continue  # Overtaken by news while the solver ran.
+                continue  # The job changed while the solver ran.
             run, refusal = runs.get(job.id), refusals.get(job.id)
             if run and entry.change and job.id in changes:
                 entry = _after_change(entry, changes[job.id], refusal)
@@ -155,7 +156,7 @@ class JobBook:
         full = f"the site already has {MOST_OPEN} open jobs" if others >= MOST_OPEN else None
         if fault := full or self._fault(job, now):
             self._store(Entry(job, JobState.REJECTED, fault))
-        elif is_far_off(job, self._site, now) or any(map(self._is_provisional, _followed(job))):
+        elif is_far_off(job, self._site, now) or any(map(self._is_provisional, _predecessors(job))):
             reason = "provisional: it is planned, and may be rejected, when its window draws near"
             self._store(Entry(job, JobState.ACCEPTED, reason))
         else:
@@ -166,7 +167,7 @@ class JobBook:
         if job == entry.change:
             return
         only_sooner = (
-            job.deadline < old.deadline and replace(job, deadline=old.deadline) == old.order
+            job.deadline < old.deadline and replace(job, deadline=old.deadline) == old.as_submitted
         )
         if job.pauses and only_sooner:  # An early departure is a fact, not a request.
             entry = replace(entry.revised(replace(old, deadline=job.deadline)), leaves_early=True)
@@ -189,7 +190,7 @@ class JobBook:
             return f'the site has no resource "{resource}"{hint}'
         if not grid:
             return "the site has no grid block, and jobs draw on the grid"
-        left_s = min(job.deadline - max(job.release, now), reach_s(self._site))
+        left_s = min(job.deadline - max(job.release, now), lookahead_s(self._site))
         runs = max(job.min_runs, 1)
         needed_s = runs * min(mode.duration_s for mode in job.modes) + (runs - 1) * job.min_down_s
         if left_s > 0 and (needed_s <= left_s + 1e-6 or begun or job.best_effort):
@@ -198,7 +199,7 @@ class JobBook:
         if job.pauses and (power_kw := job.modes[0].power_kw):
             energy = formatting.energy(needed_s * power_kw / HOUR_S)
             takes += f" for {energy} at {formatting.power(power_kw)}"
-        if left_s == reach_s(self._site):
+        if left_s == lookahead_s(self._site):
             return f"it takes {takes}, but a plan reaches only {formatting.duration(left_s)} ahead"
         return f"it takes {takes}, but its deadline leaves {formatting.duration(max(left_s, 0))}"
 
@@ -207,13 +208,13 @@ class JobBook:
         while queue:
             name, reason = queue.pop()
             entry = self.entries[name]
-            job = replace(entry.change or entry.job.order, revision=entry.job.revision + 1)
+            job = replace(entry.change or entry.job.as_submitted, revision=entry.job.revision + 1)
             self.entries[name] = Entry(job, JobState.CANCELLED, reason)
             queue += [
                 (other.job.id, f"its predecessor {name} was cancelled")
                 for other in self.entries.values()
                 if other.state in (JobState.PENDING, JobState.ACCEPTED)
-                if name in _followed(other.job)
+                if name in _predecessors(other.job)
             ]
 
     def _store(self, entry: Entry) -> None:
@@ -223,9 +224,9 @@ class JobBook:
         self.entries[entry.job.id] = entry
         if len(self.entries) > MOST_REMEMBERED:
             closed = (name for name, e in self.entries.items() if not e.is_open)
-            del self.entries[next(name for name in closed if not self._is_followed(name))]
+            del self.entries[next(name for name in closed if not self._has_open_successor(name))]
 
-    def _known(self, job_id: str) -> Entry:
+    def _existing(self, job_id: str) -> Entry:
         if not (entry := self.current(job_id)):
             raise InputError(f"there is no job {job_id}")
         return entry
@@ -233,15 +234,15 @@ class JobBook:
     def _occurrences(self, name: str) -> list[Entry]:
         return [self.entries[key] for key in sorted(filter(self.recurring[name].has, self.entries))]
 
-    def _is_followed(self, job_id: str) -> bool:
-        return any(e.is_open and job_id in _followed(e.job) for e in self.entries.values())
+    def _has_open_successor(self, job_id: str) -> bool:
+        return any(e.is_open and job_id in _predecessors(e.job) for e in self.entries.values())
 
     def _is_provisional(self, job_id: str) -> bool:
         entry = self.entries.get(job_id)
         return bool(entry and entry.state is JobState.ACCEPTED and not entry.job.run)
 
 
-def _followed(job: Job) -> list[str]:
+def _predecessors(job: Job) -> list[str]:
     return [link.job for link in job.after]
 
 

@@ -6,7 +6,7 @@ from enum import StrEnum
 from flexhorizon.controller import formatting
 from flexhorizon.models.jobs.workload import Job
 
-FULL_S = 0.1  # Less work than this is not worth switching on for.
+LEAST_WORK_S = 0.1  # Less work than this is not worth switching on for.
 
 
 class JobState(StrEnum):
@@ -34,15 +34,15 @@ class Entry:
         return self.state in (JobState.PENDING, JobState.ACCEPTED, JobState.RUNNING)
 
     def revised(self, job: Job) -> "Entry":
-        """With news that makes a plan now being solved out of date for this job."""
+        """The entry with a new revision of its job, so that a plan now being solved is ignored."""
         return replace(self, job=replace(job, revision=self.job.revision + 1))
 
     def at(self, now: float) -> "Entry":
-        """Unless its device says otherwise, a job is taken to do as planned."""
+        """The entry at that time. A job runs as planned unless its device says otherwise."""
         job, run = self.job, self.job.run
         if not (self.is_open and run):
             return self
-        if job.pauses and (work_left_s(job, now) < FULL_S or now >= job.deadline):
+        if job.pauses and (work_left_s(job, now) < LEAST_WORK_S or now >= job.deadline):
             return self.closed(now)
         if not job.pauses and now >= (run.end if run.stints else job.deadline):
             return replace(self, state=JobState.DONE, change=None)
@@ -55,11 +55,11 @@ class Entry:
         return entry
 
     def closed(self, now: float) -> "Entry":
-        """A job that can pause has come to its end, complete or not."""
+        """The entry of a job that can pause and has now ended, whether complete or not."""
         job = self.job
         assert job.run
         left_s, past = work_left_s(job, now), job.run.until(now)
-        run = replace(past, short_s=left_s * (left_s >= FULL_S))
+        run = replace(past, short_s=left_s * (left_s >= LEAST_WORK_S))
         if past.stints:
             run = replace(run, start=past.stints[0].start, end=past.stints[-1].end)
         short = (
@@ -71,6 +71,6 @@ class Entry:
 
 
 def work_left_s(job: Job, now: float) -> float:
-    """Of a job that can pause and has a run, as time at full power."""
+    """The work left, as time at full power, for a job that can pause and has a run."""
     assert job.run
     return max(job.modes[job.run.mode].duration_s - job.run.until(now).work_s - job.credit_s, 0.0)

@@ -13,7 +13,7 @@ FURTHEST_JOB_S = 7 * DAY_S  # The horizon is drawn out this far for a deadline, 
 DRAIN_GRAIN_S = 300
 
 
-def reach_s(site: Site) -> float:
+def lookahead_s(site: Site) -> float:
     """How far ahead a plan can always look."""
     return max(site.horizon_s, min(FURTHEST_JOB_S, MOST_STEPS * site.step_s)) - site.step_s
 
@@ -22,7 +22,7 @@ def is_far_off(job: Job, site: Site, now: float) -> bool:
     """Whether too little of its window is in view to plan it. A day of slack is enough."""
     longest_s = max(job.max_runs * (mode.duration_s + job.min_down_s) for mode in job.modes)
     needed_until = min(job.deadline, job.release + longest_s + DAY_S)
-    return job.release > now + site.horizon_s / 2 and needed_until > now + reach_s(site)
+    return job.release > now + site.horizon_s / 2 and needed_until > now + lookahead_s(site)
 
 
 def workload_of(entries: Mapping[str, Entry], site: Site, now: float) -> Workload:
@@ -38,7 +38,7 @@ def workload_of(entries: Mapping[str, Entry], site: Site, now: float) -> Workloa
         if not job.run and (follows or is_far_off(job, site, now)):
             out_of_view.add(name)
             continue
-        on_time = all(_holds(link, job, entries) for link in job.after)
+        on_time = all(_link_is_kept(link, job, entries) for link in job.after)
         job = replace(job, best_effort=job.best_effort or entry.leaves_early)
         jobs.append(_pinned(job, soon if on_time else now, now, entries))
         if entry.change:
@@ -75,12 +75,13 @@ def _pinned(job: Job, until: float, now: float, entries: Mapping[str, Entry]) ->
         pinned = max(pinned, entries[job.id].starts_passed)
     if not pinned:
         return job
-    # Its start is a fact. What remains of its links is the hurry that they put on others.
+    # Its start can no longer move. Only links with a negative lag still matter, because they set a
+    # latest start for a predecessor that has yet to begin.
     links = (
         Link(link.job, link.lag_s, link.from_start)
         for link in job.after
         if link.lag_s < 0 and _is_yet_to_start(entries.get(link.job), until)
-        if _holds(link, job, entries)
+        if _link_is_kept(link, job, entries)
     )
     return replace(job, pinned=pinned, after=tuple(links))
 
@@ -89,7 +90,7 @@ def _is_yet_to_start(entry: Entry | None, instant: float) -> bool:
     return bool(entry and entry.is_open and entry.job.run and entry.job.run.start > instant)
 
 
-def _holds(link: Link, job: Job, entries: Mapping[str, Entry]) -> bool:
+def _link_is_kept(link: Link, job: Job, entries: Mapping[str, Entry]) -> bool:
     other = entries[link.job].job.run if link.job in entries else None
     if not (job.run and other):
         return True

@@ -23,7 +23,7 @@ class Report:
     remaining_s: float | None = None  # Of work at full power.
 
 
-def reported(entry: Entry, report: Report, cycle_s: float) -> Entry:
+def apply_report(entry: Entry, report: Report, cycle_s: float) -> Entry:
     """The entry as the report shows it to be. A report that is repeated changes nothing."""
     if not entry.job.run or entry.state in (JobState.REJECTED, JobState.CANCELLED):
         state = "not planned yet" if entry.is_open else entry.state
@@ -46,7 +46,7 @@ def _of_pausing(entry: Entry, report: Report) -> Entry:
     entry = replace(entry, job=job)
     if report.event is Event.ENDED:
         return replace(entry.closed(report.time), ends_reported=1)
-    # If it was taken to be done and is not, it is planned on.
+    # A job that was taken to be done, but is not, goes back into the plan.
     return replace(entry, state=JobState.RUNNING) if entry.state is JobState.DONE else entry
 
 

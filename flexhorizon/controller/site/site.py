@@ -111,7 +111,7 @@ class Site(Connections):
         return Limits(seconds, usual_gap if self.solver.gap is None else self.solver.gap)
 
     def limits_for(self, workload: Workload) -> Limits:
-        hard = workload.is_crowd and self.solver.gap is None
+        hard = workload.is_large and self.solver.gap is None
         return Limits(self.limits.seconds, HARD_GAP) if hard else self.limits
 
     @property

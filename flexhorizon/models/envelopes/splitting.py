@@ -14,19 +14,21 @@ from flexhorizon.models.arrays import Flags, Floats
 from flexhorizon.models.time.horizon import HOUR_S
 from flexhorizon.models.time.series import Series
 
-STICKINESS = 0.15  # The share of its envelope by which a device must lag another to displace it.
-FORESIGHT = 4.0  # The same, for a device that would be bound against a swing of the whole fleet.
-_LOOK_AHEAD = np.linspace(0, 2, 17)[:, np.newaxis]  # In windows.
+HYSTERESIS = 0.15  # The share of its envelope by which a device must lag another to displace it.
+# How far a device moves back in the order if switching it would lock it in, by its minimum run or
+# rest time, against a coming change of the setpoint.
+LOCK_IN_WEIGHT = 4.0
+_LOOK_AHEAD = np.linspace(0, 2, 17)[:, np.newaxis]  # As multiples of each device's shifting window.
 
 
 @dataclass(frozen=True)
 class Fleet:
     power_kw: Floats
-    share: Floats  # Of the scheduled load.
+    share: Floats  # Each device's share of the scheduled load.
     window_s: Floats
     min_run_s: Floats
     min_rest_s: Floats
-    switched: Flags  # The others can draw anything up to their power.
+    switched: Flags  # True for on/off devices; the others can draw anything up to their power.
 
 
 @dataclass(frozen=True)
@@ -46,21 +48,21 @@ def split(
     extra_kw: float = 0.0,
 ) -> Floats:
     """Each device's power until the next split, which is no more than `hold_s` away."""
-    energy, is_on = _Cumulative(scheduled_kw, now), state.drawing_kw > 0
+    energy, is_on = _CumulativeEnergy(scheduled_kw, now), state.drawing_kw > 0
     least_kw, most_kw = _bounds(fleet, state, energy, now, hold_s)
     lowest, highest = (fleet.share * energy(side * fleet.window_s) for side in (-1, 1))
     level = (state.charge_kwh - lowest) / np.maximum(highest - lowest, 1e-9)
-    # A switch that binds a device against the setpoints to come is made last.
-    setpoint_kw, asked = float(setpoints_kw.at(now)), _Cumulative(setpoints_kw, now)
+    # A switch that would lock a device in against the coming setpoints is made last.
+    setpoint_kw, asked = float(setpoints_kw.at(now)), _CumulativeEnergy(setpoints_kw, now)
     bound_s = np.maximum(np.where(is_on, fleet.min_rest_s, fleet.min_run_s), 1.0)
     change = (asked(bound_s) * HOUR_S / bound_s - setpoint_kw) / fleet.power_kw.sum()
-    regret = np.where(is_on, -np.maximum(change, 0), np.maximum(-change, 0))
-    order = np.argsort(level - STICKINESS * is_on + FORESIGHT * regret, kind="stable")
+    lock_in = np.where(is_on, -np.maximum(change, 0), np.maximum(-change, 0))
+    order = np.argsort(level - HYSTERESIS * is_on + LOCK_IN_WEIGHT * lock_in, kind="stable")
     left_kw = setpoint_kw + extra_kw - least_kw.sum()
     return least_kw + _shared_out(left_kw, most_kw - least_kw, order, fleet)
 
 
-class _Cumulative:
+class _CumulativeEnergy:
     """The energy of a load from now until so many seconds later, or earlier."""
 
     def __init__(self, load_kw: Series, now: float) -> None:
@@ -73,7 +75,7 @@ class _Cumulative:
 
 
 def _bounds(
-    fleet: Fleet, state: FleetState, energy: _Cumulative, now: float, hold_s: float
+    fleet: Fleet, state: FleetState, energy: _CumulativeEnergy, now: float, hold_s: float
 ) -> tuple[Floats, Floats]:
     """The least and the most that each may draw. Where they conflict, comfort wins."""
     is_on = state.drawing_kw > 0
@@ -102,7 +104,7 @@ def _bounds(
 
 
 def _shared_out(left_kw: float, free_kw: Floats, order: np.ndarray, fleet: Fleet) -> Floats:
-    """In order of need. A switched device is on if that brings the sum nearer."""
+    """Share out the power in order of need. An on/off device runs if that lessens the error."""
     given_kw, switched, free = np.zeros_like(free_kw), fleet.switched.tolist(), free_kw.tolist()
     steady_kw = 0.0
     for device in order[free_kw[order] > 0].tolist():
@@ -114,6 +116,7 @@ def _shared_out(left_kw: float, free_kw: Floats, order: np.ndarray, fleet: Fleet
         elif left_kw + max(left_kw, steady_kw) > free[device]:
             given_kw[device] = free[device]
         left_kw -= given_kw[device]
-    if left_kw < 0 < steady_kw:  # The others make up for the last switch.
+    if left_kw < 0 < steady_kw:
+        # The modulating devices give back what the last on/off device took too much.
         given_kw[~fleet.switched] *= max(1 + left_kw / steady_kw, 0.0)
     return given_kw

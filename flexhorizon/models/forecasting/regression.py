@@ -21,7 +21,7 @@ FINEST_STEP_S = 900
 HALF_LIFE_DAYS = 14.0
 RIDGE = 1.5
 WHITENING = 0.6  # The residuals' autocorrelation over an hour that the fit allows for.
-OUTLIER_SPREADS = 6.0
+OUTLIER_SIGMAS = 6.0
 HEATING_BELOW_C = 15.5
 BUILDING_LAGS_H = (3.0, 12.0, 48.0, 120.0)
 BAND_QUANTILES = (0.1, 0.9)
@@ -56,7 +56,7 @@ def forecast_load(known: Series, edges: Floats, step_s: int, covariates: Covaria
     values = known.means(grid)
     past = int(np.flatnonzero(~np.isnan(values))[-1]) + 1
     usual, residuals, has_weather = usual_load(values, grid, covariates)
-    correction = _Correction(residuals[:past], grid_s, has_weather)
+    correction = _ResidualForecast(residuals[:past], grid_s, has_weather)
     leads = np.arange(1, values.size - past + 1)
     expected = usual + np.append(np.zeros(past), correction.ahead(np.array(past - 1), leads))
     below, above = correction.band(leads)
@@ -77,13 +77,15 @@ def forecast_solar(known: Series, edges: Floats, covariates: Covariates) -> Floa
         return np.where(np.isnan(values), usual_profile(known, edges, zone), values)
 
     def features(at: Floats, irradiance: Floats) -> Floats:
-        waves = _waves(local_seconds(zone, (at[:-1] + at[1:]) / 2), 2)
+        waves = _daily_harmonics(local_seconds(zone, (at[:-1] + at[1:]) / 2), 2)
         return np.asarray(
             np.column_stack([np.full(irradiance.size, 5.0), waves]) * irradiance[:, None]
         )
 
     past = features(known.edges, sun)[usable]
-    weights = _ridge(past, known.values[usable], _recency(known.edges[1:][usable]), ridge=0.01)
+    weights = _ridge(
+        past, known.values[usable], _recency_weights(known.edges[1:][usable]), ridge=0.01
+    )
     coming = features(edges, complete(covariates.irradiance, edges, zone))
     return np.where(np.isnan(values), coming @ weights, values)
 
@@ -103,18 +105,18 @@ def usual_load(
     # Fitting the changes, in part, keeps a slow drift from being explained by the wrong cause.
     changes = features[1:] - carry * features[:-1]
     target_changes = targets[1:] - carry * targets[:-1]
-    recency, ridge = _recency(np.minimum(edges[2:], edges[1:][known][-1])), RIDGE * step_h
-    sound = known & _near(targets, known, 3 * OUTLIER_SPREADS)
+    recency, ridge = _recency_weights(np.minimum(edges[2:], edges[1:][known][-1])), RIDGE * step_h
+    sound = known & _within_sigmas(targets, known, 3 * OUTLIER_SIGMAS)
     for _ in range(3):
         fit = features @ _ridge(changes, target_changes, recency * (sound[1:] & sound[:-1]), ridge)
         residuals = targets - fit
-        inliers = known & _near(residuals, known, OUTLIER_SPREADS)
+        inliers = known & _within_sigmas(residuals, known, OUTLIER_SIGMAS)
         if np.array_equal(inliers, sound):
             break
         sound = inliers
     return (
         level + fit,
-        np.where(sound | _persists(residuals, known & ~sound, step_h), residuals, 0.0),
+        np.where(sound | _is_level_shift(residuals, known & ~sound, step_h), residuals, 0.0),
         len(weather) > 1,
     )
 
@@ -126,7 +128,7 @@ def calendar_features(edges: Floats, covariates: Covariates) -> Floats:
     sunday = day == 6
     for holiday in holidays:
         sunday |= days == holiday
-    free, waves = (sunday | (day == 5)).astype(float), _waves(local, 8)
+    free, waves = (sunday | (day == 5)).astype(float), _daily_harmonics(local, 8)
     return np.column_stack(
         [np.full(day.size, 30.0), waves, free, free[:, None] * waves[:, :8], 0.5 * sunday]
     )
@@ -140,19 +142,21 @@ def _weather_features(edges: Floats, known: Flags, covariates: Covariates) -> li
     if usable(covariates.temperature):
         degrees = np.clip(complete(covariates.temperature, edges, zone), -60, 60)
         for lag_h in (1e-9, *BUILDING_LAGS_H):
-            felt = lagged(degrees, float(np.exp(-step_h / lag_h)))
+            felt = exponential_smoothing(degrees, float(np.exp(-step_h / lag_h)))
             cold = np.logaddexp(0, (HEATING_BELOW_C - felt) / 2) * 2 / 3
             columns.append(cold - cold[known].mean())
-        waves = _waves(local_seconds(zone, edges[:-1]), 2)
+        waves = _daily_harmonics(local_seconds(zone, edges[:-1]), 2)
         columns.append(0.5 * columns[2][:, None] * waves)  # The daily swing grows with the load.
     if usable(covariates.irradiance):
         sun = complete(covariates.irradiance, edges, zone)
-        columns.append(5 * np.column_stack([sun, lagged(sun, float(np.exp(-step_h / 6)))]))
+        columns.append(
+            5 * np.column_stack([sun, exponential_smoothing(sun, float(np.exp(-step_h / 6)))])
+        )
     return columns
 
 
-class _Correction:
-    """What the residuals so far say of those to come."""
+class _ResidualForecast:
+    """Predicts the regression's coming residuals from its latest ones."""
 
     def __init__(self, residuals: Floats, step_s: int, has_weather: bool) -> None:
         self._residuals, self._step_h, self._day = residuals, step_s / HOUR_S, DAY_S // step_s
@@ -173,6 +177,7 @@ class _Correction:
         return np.asarray(latest * self._residuals[origins] + (1 - latest) * self._daily * today)
 
     def band(self, leads: Indices) -> Floats:
+        """The band's lower and upper offset at each lead, from past forecast errors."""
         anchors = np.unique(np.ceil(np.array([0.1, 4, 12, 24, 48]) / self._step_h).astype(int))
         anchors = anchors[anchors < self._residuals.size]
         origins = np.arange(
@@ -189,30 +194,31 @@ def _whole_steps(start: float, end: float, step_s: int) -> Floats:
     return np.arange(step_start(start, step_s), end + step_s - 1e-6, step_s, dtype=float)
 
 
-def _waves(local: Floats, count: int) -> Floats:
+def _daily_harmonics(local: Floats, count: int) -> Floats:
     """The first harmonics of the day, as cosine and sine in turn."""
     times, which = np.unique(local % DAY_S, return_inverse=True)
     turn = np.exp(2j * np.pi * times / DAY_S)
     return np.cumprod(np.repeat(turn[:, None], count, axis=1), axis=1).view(np.float64)[which]
 
 
-def _recency(instants: Floats) -> Floats:
+def _recency_weights(instants: Floats) -> Floats:
     return np.asarray(0.5 ** ((instants[-1] - instants) / DAY_S / HALF_LIFE_DAYS))
 
 
 def _ridge(features: Floats, targets: Floats, weights: Floats, ridge: float) -> Floats:
+    """The coefficients of a weighted ridge regression."""
     weighted = features.T * weights
     gram = weighted @ features + ridge * np.eye(features.shape[1])
     return np.asarray(np.linalg.solve(gram, weighted @ targets))
 
 
-def _near(values: Floats, known: Flags, spreads: float) -> Flags:
+def _within_sigmas(values: Floats, known: Flags, sigmas: float) -> Flags:
     """Whether each value is within so many robust standard deviations of zero."""
     sizes = np.sort(np.abs(values[known]))
-    return np.asarray(np.abs(values) <= spreads * sizes[int(0.9 * sizes.size)] / 1.64 + 1e-9)
+    return np.asarray(np.abs(values) <= sigmas * sizes[int(0.9 * sizes.size)] / 1.64 + 1e-9)
 
 
-def _persists(residuals: Floats, outlying: Flags, step_h: float) -> Flags:
+def _is_level_shift(residuals: Floats, outlying: Flags, step_h: float) -> Flags:
     """Outliers on one side for three hours on end, and those after them, are a change of level."""
     count = max(round(3 / step_h), 2)
     agreeing = np.convolve(np.sign(residuals) * outlying, np.ones(count))[: residuals.size]
@@ -220,8 +226,9 @@ def _persists(residuals: Floats, outlying: Flags, step_h: float) -> Flags:
 
 
 @compiled
-def lagged(values: Floats, kept: float) -> Floats:
-    lagged = values.copy()
+def exponential_smoothing(values: Floats, kept: float) -> Floats:
+    """A first-order low-pass filter, which carries the share `kept` over from step to step."""
+    smoothed = values.copy()
     for t in range(1, values.size):
-        lagged[t] = kept * lagged[t - 1] + (1 - kept) * values[t]
-    return lagged
+        smoothed[t] = kept * smoothed[t - 1] + (1 - kept) * values[t]
+    return smoothed

@@ -10,8 +10,8 @@ from flexhorizon.models.time.local_time import local_seconds, weekdays
 from flexhorizon.models.time.series import Series
 
 HISTORY_DAYS = 14
-DAILY_FADING = 0.85  # The weight of a day, relative to the one after it.
-OTHER_KIND_OF_DAY = 0.4  # The weight of a working day for a weekend, and the reverse.
+DAILY_DECAY = 0.85  # The weight of a day, relative to the one after it.
+OTHER_DAY_TYPE_WEIGHT = 0.4  # The weight of a working day for a weekend, and the reverse.
 LEVEL_MEMORY_H = 48.0  # How long the last day's departure from the profile is expected to last.
 LATEST_MEMORY_H = 12.0  # The same for what the latest value adds to that.
 
@@ -72,6 +72,6 @@ def _profile(known: Series, latest: float, instants: Floats, zone: tzinfo) -> Fl
     values = known.at(earlier)
     same_kind = (weekdays(local - offsets_s) >= 5) == (weekdays(local) >= 5)
     weights = (
-        DAILY_FADING**days_back * np.where(same_kind, 1, OTHER_KIND_OF_DAY) * ~np.isnan(values)
+        DAILY_DECAY**days_back * np.where(same_kind, 1, OTHER_DAY_TYPE_WEIGHT) * ~np.isnan(values)
     )
     return ratio((weights * np.nan_to_num(values)).sum(axis=0), weights.sum(axis=0))

@@ -1,4 +1,4 @@
-"""Quick schedules that weigh nothing against anything: a start for the solvers, and a baseline."""
+"""Greedy schedules: a starting point for the solvers, and a baseline to compare with."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -33,20 +33,20 @@ def first_fit(choices: Choices, room_kw: Floats, price: Floats | None) -> dict[s
     run within `room_kw`; with no price, the one that adds least to the peak. Jobs that repeat are
     left to the solver.
     """
-    workload, publisher = choices.workload, _Board(choices, room_kw, price)
+    workload, schedule = choices.workload, _PartialSchedule(choices, room_kw, price)
     planned = {job.id: run for job in workload.jobs if (run := workload.hints.get(job.id, job.run))}
-    publisher.runs |= {job.id: job.run for job in workload.finished if job.run}
+    schedule.runs |= {job.id: job.run for job in workload.finished if job.run}
     for job in sorted(workload.jobs, key=lambda job: (not job.pinned, *choices.windows[job.id])):
         if job.id in planned:
-            publisher.keep(job, planned[job.id])
+            schedule.keep(job, planned[job.id])
     for job in sorted(workload.jobs, key=lambda job: choices.windows[job.id].last_start):
-        if job.id in publisher.runs or job.pinned:
+        if job.id in schedule.runs or job.pinned:
             continue
         if job.pauses:
-            publisher.place_pausing(job)
+            schedule.place_pausing(job)
         elif job.runs_once:
-            publisher.place(choices.options[job.id])
-    return {job.id: publisher.runs[job.id] for job in workload.jobs if job.id in publisher.runs}
+            schedule.place(choices.options[job.id])
+    return {job.id: schedule.runs[job.id] for job in workload.jobs if job.id in schedule.runs}
 
 
 def earliest_runs(choices: Choices) -> dict[str, Run]:
@@ -63,7 +63,7 @@ def _earliest_run(job: Job, choices: Choices) -> Run:
         return Run(
             start, end, mode, power_kw, (Stint(start, end, mode),), (Piece(start, end, power_kw),)
         )
-    options, stints = choices.options[job.id], list(job.kept)
+    options, stints = choices.options[job.id], list(job.pinned_stints)
     planned = choices.workload.hints.get(job.id, job.run)
     count = len(planned.stints) if planned else job.min_runs
     for option in np.lexsort((options.stretch_s, options.mode, options.start)).tolist():
@@ -74,7 +74,7 @@ def _earliest_run(job: Job, choices: Choices) -> Run:
     return job.run_of(stints)
 
 
-class _Board:
+class _PartialSchedule:
     """The runs placed so far, and the room that they leave."""
 
     def __init__(self, choices: Choices, room_kw: Floats, price: Floats | None) -> None:
@@ -89,6 +89,7 @@ class _Board:
         self.runs: dict[str, Run] = {}
 
     def keep(self, job: Job, run: Run) -> None:
+        """Book a planned run again if it still fits its links and the resource limits."""
         if options := self._choices.options.get(job.id):
             same = options.matching(run.stints)
             if same.sum() < len(run.stints) or not (
@@ -100,6 +101,7 @@ class _Board:
             self._book(job, run)
 
     def place(self, options: Options) -> None:
+        """Book the cheapest option that fits, if there is one."""
         load, highest_kw, _ = options.load(self._edges)
         fits = self._linked(options)
         fits &= _within(
@@ -117,7 +119,7 @@ class _Board:
         self._book(options.job, options.job.run_of([options.stint(int(costs.argmin()))]))
 
     def place_pausing(self, job: Job) -> None:
-        """Fill the cheapest slots. With any further rule, run without a pause."""
+        """Fill the cheapest slots. A job with any further rule is placed as one unbroken run."""
         choices, (mode, *others) = self._choices, job.modes
         rules = job.min_up_s or job.min_down_s or job.after or self._followers[job.id] or mode.uses
         if rules or others or mode.power_kw <= 0:
@@ -157,11 +159,11 @@ class _Board:
     def _linked(self, options: Options) -> Flags:
         """Which options agree with the links to and from the runs placed so far."""
         fits = np.ones(len(options), dtype=bool)
-        for agrees in (*self._rules_behind(options), *self._rules_ahead(options)):
+        for agrees in (*self._predecessor_rules(options), *self._successor_rules(options)):
             fits &= agrees
         return fits
 
-    def _rules_behind(self, options: Options) -> Iterator[Flags]:
+    def _predecessor_rules(self, options: Options) -> Iterator[Flags]:
         stretch_s, ramped = np.zeros(len(options)), np.zeros(len(options), dtype=int)
         for link in options.job.after:
             if other := self.runs.get(link.job):
@@ -176,7 +178,7 @@ class _Board:
         if any(link.ramp_gaps_s for link in options.job.after):
             yield options.ramped == ramped
 
-    def _rules_ahead(self, options: Options) -> Iterator[Flags]:
+    def _successor_rules(self, options: Options) -> Iterator[Flags]:
         for follower, link in self._followers[options.job.id]:
             if other := self.runs.get(follower.id):
                 origin = options.start if link.from_start else options.end

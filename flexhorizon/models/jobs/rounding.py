@@ -1,4 +1,4 @@
-"""A cheap schedule for a crowd of jobs under a limit, by rounding the linear relaxation.
+"""A cheap schedule for many jobs under a limit, by rounding the linear relaxation.
 
 HiGHS would find one itself, but not within a live cycle. In a basic solution most jobs are whole.
 Those stay, and the few that are split are fitted into what they leave.
@@ -17,7 +17,7 @@ from flexhorizon.models.jobs.formulation.pausing import Pausing
 from flexhorizon.models.jobs.workload import Job, Run
 from flexhorizon.models.milp import Limits, Problem
 
-_NEARLY = 1e-6
+_INTEGRALITY_TOLERANCE = 1e-6
 
 
 def rounded_runs(
@@ -25,11 +25,11 @@ def rounded_runs(
 ) -> dict[str, Run]:
     """Runs for as many jobs as fit. Raises NoSolutionError if the relaxation has no solution."""
     problem, workload = Problem(float(np.abs(price).mean()) or 1.0), choices.workload
-    loose = replace(workload, jobs=tuple(map(_loosened, workload.jobs)))
+    loose = replace(workload, jobs=tuple(map(_without_switching, workload.jobs)))
     columns = add_workload(problem, replace(choices, workload=loose))
     mean_kw, limit = columns.mean_kw, problem.add_rows(price.size, upper=np.maximum(room_kw, 0.0))
     add_to(problem, limit, mean_kw)
-    add_to(problem, limit, columns.hidden_kw(1))
+    add_to(problem, limit, columns.beyond_mean_kw(1))
     problem.add_cost(
         "", mean_kw.columns, (price * choices.horizon.hours)[mean_kw.steps] * mean_kw.amounts
     )
@@ -43,15 +43,18 @@ def rounded_runs(
     return first_fit(replace(choices, workload=workload), room_kw, price)
 
 
-def _loosened(job: Job) -> Job:
-    """Switching adds nothing to the relaxation but time."""
+def _without_switching(job: Job) -> Job:
+    """The job without its on/off rules, which would only make the relaxation slower."""
     return replace(job, least_share=0.0, min_up_s=0.0, min_down_s=0.0) if job.pauses else job
 
 
 def _is_whole(job: Job, block: Block, values: Floats) -> bool:
     if isinstance(block, Batches):
-        return bool(np.all(np.abs(values[block.chosen] - 0.5) > 0.5 - _NEARLY))
+        return bool(np.all(np.abs(values[block.chosen] - 0.5) > 0.5 - _INTEGRALITY_TOLERANCE))
     assert isinstance(block, Pausing)
     shares = values[block.shares[0]]
     simple = len(block.shares) == 1 and not (job.min_up_s or job.min_down_s)
-    return simple and not np.any((shares > _NEARLY) & (shares < (job.least_share or 0) - _NEARLY))
+    return simple and not np.any(
+        (shares > _INTEGRALITY_TOLERANCE)
+        & (shares < (job.least_share or 0) - _INTEGRALITY_TOLERANCE)
+    )

@@ -10,8 +10,8 @@ import numpy as np
 from flexhorizon.models.arrays import Floats
 from flexhorizon.models.jobs.workload import Job, Piece, Run, Stint, Workload
 
-TIME = 1e-3  # Seconds.
-AMOUNT = 1e-6
+TOLERANCE_S = 1e-3  # On times.
+TOLERANCE = 1e-6
 
 
 def mean_load(runs: Iterable[Run], edges: Floats) -> Floats:
@@ -46,7 +46,7 @@ def workload_faults(workload: Workload, runs: Mapping[str, Run], now: float) -> 
         yield from _limit_faults(workload.jobs, runs, resource, limit, now)
     for resource, budget in workload.budgets.items():
         modes = (job.modes[mode] for job in workload.jobs for mode in _modes_run(job, runs[job.id]))
-        if sum(mode.uses.get(resource, 0.0) for mode in modes) > budget + AMOUNT:
+        if sum(mode.uses.get(resource, 0.0) for mode in modes) > budget + TOLERANCE:
             yield f"the budget of {resource} is exceeded"
 
 
@@ -68,22 +68,24 @@ def _batch_faults(
             min(link.drain * gap, math.inf if link.drain_cap_s is None else link.drain_cap_s)
             for link, gap in gaps
         )
-        due_s = job.modes[stint.mode].duration_s + grain_s * math.ceil(drained / grain_s - AMOUNT)
+        due_s = job.modes[stint.mode].duration_s + grain_s * math.ceil(
+            drained / grain_s - TOLERANCE
+        )
         cooling = [(link.ramp_gaps_s, gap) for link, gap in gaps if link.ramp_gaps_s]
         phases = [
             k
             for k in range(len(job.ramp))
             if not cooling or any(gap > limits[k] for limits, gap in cooling)
         ]
-        if stint.start < max(job.release, now) or stint.end > job.deadline + TIME:
+        if stint.start < max(job.release, now) or stint.end > job.deadline + TOLERANCE_S:
             yield "outside its window"
-        if abs(stint.end - stint.start - due_s) > TIME:
+        if abs(stint.end - stint.start - due_s) > TOLERANCE_S:
             yield "not as long as its mode and its drain say"
         if stint.ramped != sum(2**k for k in phases):
             yield "not with the ramp that its gaps call for"
-        if any(piece.start < now - TIME for piece in _pieces_of(job, stint)):
+        if any(piece.start < now - TOLERANCE_S for piece in _pieces_of(job, stint)):
             yield "its ramp begins in the past"
-        if index and stint.start - lead_s < stints[index - 1].end + job.min_down_s - TIME:
+        if index and stint.start - lead_s < stints[index - 1].end + job.min_down_s - TOLERANCE_S:
             yield "runs again too soon"
     due = [piece for stint in stints for piece in _pieces_of(job, stint)]
     if len(due) != len(run.pieces) or not all(map(_same, due, run.pieces)):
@@ -104,12 +106,13 @@ def _pieces_of(job: Job, stint: Stint) -> list[Piece]:
 
 def _same(one: Piece, other: Piece) -> bool:
     times = abs(one.start - other.start) + abs(one.end - other.end)
-    return times < TIME and one.power_kw == other.power_kw
+    return times < TOLERANCE_S and one.power_kw == other.power_kw
 
 
 def _pausing_faults(job: Job, run: Run, now: float, live: bool) -> Iterator[str]:
     mode = job.modes[run.mode]
-    noise_s = TIME + 1e-5 * (job.deadline - now) if live else TIME  # Of the solver, slot by slot.
+    # Live, the solver's rounding adds up over the slots.
+    noise_s = TOLERANCE_S + 1e-5 * (job.deadline - now) if live else TOLERANCE_S
     coming = [piece for piece in run.pieces if piece.end > now]
     shares = [piece.power_kw / mode.power_kw if mode.power_kw else 1.0 for piece in run.pieces]
     work_s = [share * (p.end - p.start) for share, p in zip(shares, run.pieces, strict=True)]
@@ -121,14 +124,14 @@ def _pausing_faults(job: Job, run: Run, now: float, live: bool) -> Iterator[str]
     left_s = max(mode.duration_s - job.credit_s - (sum(work_s) - ahead_s), 0.0)
     if abs(ahead_s + run.short_s - left_s) > noise_s or (run.short_s and not live):
         yield "does not do the work that is left"
-    if any(max(p.start, now) < job.release or p.end > job.deadline + TIME for p in coming):
+    if any(max(p.start, now) < job.release or p.end > job.deadline + TOLERANCE_S for p in coming):
         yield "outside its window"
-    if any(piece.start < run.start or piece.end > run.end + TIME for piece in coming):
+    if any(piece.start < run.start or piece.end > run.end + TOLERANCE_S for piece in coming):
         yield "works outside its start and end"
     for share in shares[len(shares) - len(coming) :]:
-        if not (job.least_share or 0.0) - AMOUNT <= share <= 1 + AMOUNT:
+        if not (job.least_share or 0.0) - TOLERANCE <= share <= 1 + TOLERANCE:
             yield "outside its range of power"
-    if any(one.end > other.start + TIME for one, other in pairwise(run.pieces)):
+    if any(one.end > other.start + TOLERANCE_S for one, other in pairwise(run.pieces)):
         yield "works twice at one time"
     if (
         abs(sum(s.end - s.start for s in run.stints) - sum(p.end - p.start for p in run.pieces))
@@ -149,7 +152,7 @@ def _link_faults(job: Job, run: Run, known: Mapping[str, Run]) -> Iterator[str]:
     for link in job.after:
         if not (other := known.get(link.job)):
             yield from [] if job.pinned else [f"its predecessor {link.job} is not scheduled"]
-        elif run.start < (other.start if link.from_start else other.end) + link.lag_s - TIME:
+        elif run.start < (other.start if link.from_start else other.end) + link.lag_s - TOLERANCE_S:
             yield f"too soon after {link.job}"
 
 
@@ -162,7 +165,7 @@ def _target_faults(
 ) -> Iterator[str]:
     for product, target in targets.items():
         modes = (job.modes[mode] for job in jobs for mode in _modes_run(job, runs[job.id]))
-        if sum(mode.makes.get(product, 0.0) for mode in modes) < target - AMOUNT:
+        if sum(mode.makes.get(product, 0.0) for mode in modes) < target - TOLERANCE:
             yield f"the target for {product} is missed"
 
 
@@ -180,5 +183,5 @@ def _limit_faults(
                 tally.update({max(stint.end, now): -amount})
     instants = sorted(changes)
     in_use, fixed = (accumulate([tally[t] for t in instants]) for tally in (changes, begun))
-    if any(used > max(limit, held) + AMOUNT for used, held in zip(in_use, fixed, strict=True)):
+    if any(used > max(limit, held) + TOLERANCE for used, held in zip(in_use, fixed, strict=True)):
         yield f"the limit on {resource} is exceeded"

@@ -43,7 +43,7 @@ class _Links:
     later: Indices
     distance_s: Floats
     lag_s: Floats
-    from_end: Indices  # Positions in the other arrays.
+    from_end: Indices  # The indices of the links that count from the earlier job's end.
 
 
 def windows_of(workload: Workload, horizon: Horizon) -> dict[str, Window]:
@@ -77,7 +77,7 @@ def listed(names: list[str], joint: str = ", ") -> str:
 
 def _own_window(job: Job, workload: Workload, horizon: Horizon) -> Window:
     last_end = min(job.deadline, horizon.end)
-    if kept := job.kept:
+    if kept := job.pinned_stints:
         start, end = kept[0].start, kept[-1].end
         if not job.pauses and len(kept) >= job.max_runs:
             return Window(start, start, end, end)

@@ -1,7 +1,7 @@
 """Jobs: flexible processes as L. Barth et al. describe them, and the runs that they are given.
 
 Times are seconds and are not rounded to the step grid: a run lasts just as long as its mode says,
-and uses just that energy. In a problem in whole steps, a step passes for a second.
+and uses just that energy. In an offline problem, which has whole steps, a step counts as a second.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
@@ -148,12 +148,12 @@ class Job:
         return not self.pauses and self.min_runs == self.max_runs == 1
 
     @property
-    def order(self) -> "Job":
-        """The job as it was asked for."""
+    def as_submitted(self) -> "Job":
+        """The job without the state that planning and reports have added."""
         return replace(self, run=None, pinned=0, credit_s=0.0, revision=0)
 
     @property
-    def kept(self) -> tuple[Stint, ...]:
+    def pinned_stints(self) -> tuple[Stint, ...]:
         return self.run.stints[: self.pinned] if self.run else ()
 
     @property
@@ -205,7 +205,7 @@ class Workload:
     # Live, work may stop in mid-step, and a job that can pause may fall short at a price.
     live: bool = True
     reserve_kw: float = 0.0  # Of the import limit, kept free for jobs that are not yet known.
-    finished: tuple[Job, ...] = ()  # Those that open jobs are linked to.
+    finished: tuple[Job, ...] = ()  # Finished jobs that open jobs are linked to.
     changes: tuple[Job, ...] = ()  # New versions of jobs, to be admitted.
     hints: dict[str, Run] = field(default_factory=dict)  # Runs known to fit together.
     trial: bool = False  # The question is whether the jobs fit, not what they cost.
@@ -214,12 +214,12 @@ class Workload:
         return bool(self.jobs)
 
     @property
-    def is_crowd(self) -> bool:
-        """With fewer jobs, HiGHS needs no help, and proves its answer in a moment."""
+    def is_large(self) -> bool:
+        """Whether heuristics should help HiGHS, which solves smaller workloads in a moment."""
         return len(self.jobs) >= 30
 
-    def held(self, runs: Mapping[str, Run]) -> "Workload":
-        """With each job that runs just once pinned to its run."""
+    def pinned_to(self, runs: Mapping[str, Run]) -> "Workload":
+        """This workload, with each job that runs just once pinned to its run."""
         jobs = (replace(j, run=runs[j.id], pinned=1) if j.runs_once else j for j in self.jobs)
         return replace(self, jobs=tuple(jobs))
 

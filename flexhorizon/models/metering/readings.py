@@ -8,11 +8,12 @@ from flexhorizon.models.time.series import Series
 
 # A counter that returns to its old course within this many readings had a glitch, not a reset.
 GLITCH_READINGS = 5
-# Two readings may arrive closer together than they were taken, so power is judged over no less.
-SHORTEST_JUDGED_S = 60.0
+# Two readings may arrive closer together than they were taken, so a rise is judged over at least
+# this long.
+SHORTEST_INTERVAL_S = 60.0
 
 
-def held(times: Floats, values: Floats, max_age_s: float) -> Series:
+def sample_and_hold(times: Floats, values: Floats, max_age_s: float) -> Series:
     """Let each reading hold until the next, but for no longer than `max_age_s`."""
     ends = np.minimum(np.append(times[1:], np.inf), times + max_age_s)
     return Series.of(times, ends, values)
@@ -34,19 +35,19 @@ def counter_power(times: Floats, counts_kwh: Floats, plausible_kw: float) -> Ser
 
 
 def plausible_rises(seconds: Floats, rises_kwh: Floats, plausible_kw: float) -> Flags:
-    most_kwh = plausible_kw * np.maximum(seconds, SHORTEST_JUDGED_S) / HOUR_S
+    most_kwh = plausible_kw * np.maximum(seconds, SHORTEST_INTERVAL_S) / HOUR_S
     return (rises_kwh >= 0) & (rises_kwh <= most_kwh)
 
 
 def without_glitches(times: Floats, counts_kwh: Floats, plausible_kw: float) -> Flags:
     """Which of a counter's readings lie on its course."""
-    keep = _without_collapses(times, counts_kwh, plausible_kw)
-    keep[keep] = _without_blips(times[keep], counts_kwh[keep], plausible_kw)
+    keep = _without_dropouts(times, counts_kwh, plausible_kw)
+    keep[keep] = _without_spikes(times[keep], counts_kwh[keep], plausible_kw)
     return keep
 
 
-def _without_collapses(times: Floats, counts_kwh: Floats, plausible_kw: float) -> Flags:
-    """However long a counter shows next to nothing, a leap back to its course ends a glitch."""
+def _without_dropouts(times: Floats, counts_kwh: Floats, plausible_kw: float) -> Flags:
+    """Keep all readings but those of a counter that falls below half and later comes back."""
     keep = np.ones(times.size, dtype=bool)
     for good in np.flatnonzero(counts_kwh[1:] < counts_kwh[:-1] / 2).tolist():
         back = good + 1 + int(np.argmax(counts_kwh[good + 1 :] >= counts_kwh[good] / 2))
@@ -57,7 +58,8 @@ def _without_collapses(times: Floats, counts_kwh: Floats, plausible_kw: float) -
     return keep
 
 
-def _without_blips(times: Floats, counts_kwh: Floats, plausible_kw: float) -> Flags:
+def _without_spikes(times: Floats, counts_kwh: Floats, plausible_kw: float) -> Flags:
+    """Keep all readings but short runs that leave the counter's course and then rejoin it."""
     keep = np.ones(times.size, dtype=bool)
 
     def rejoin(good: int, reach: int) -> bool:

@@ -14,7 +14,7 @@ Indices = NDArray[np.intp]
 
 # The bound on a whole fleet says little about one meter. A counter that more than doubles at over
 # this power, and then goes on far more slowly, has shown its lifetime total.
-LEAP_KW, LEAP_RATIO = 100.0, 100.0
+JUMP_KW, JUMP_RATIO = 100.0, 100.0
 
 
 @dataclass(frozen=True)
@@ -37,15 +37,15 @@ class Readings:
         return Readings(self.meter[keep], self.times[keep], self.values[keep])
 
 
-class Tally(NamedTuple):
-    """For each of some periods."""
+class EnergyTotals(NamedTuple):
+    """The energy and the measured time, for each meter or for each period."""
 
     energy_kwh: Floats
     measured_s: Floats  # Summed over the meters; the rest of the energy is estimated.
 
 
 @dataclass(frozen=True)
-class Stretches:
+class PowerSegments:
     """What follows each reading: a measured power, and then perhaps a silence."""
 
     readings: Readings
@@ -53,61 +53,64 @@ class Stretches:
     measured_until: Floats
     silent_until: Floats
 
-    def drawn(self, chosen: Flags | bool = True) -> Tally:
-        """By meter, what was measured after the chosen readings."""
+    def by_meter(self, chosen: Flags | bool = True) -> EnergyTotals:
+        """Each meter's totals over the measured segments that follow the chosen readings."""
         meter, seconds = self.readings.meter, (self.measured_until - self.readings.times) * chosen
         sums = (np.bincount(meter, one) for one in (self.power_kw * seconds / HOUR_S, seconds))
-        return Tally(*(np.asarray(one, dtype=float) for one in sums))
+        return EnergyTotals(*(np.asarray(one, dtype=float) for one in sums))
 
-    def where(self, keep: Flags) -> "Stretches":
+    def where(self, keep: Flags) -> "PowerSegments":
         arrays = self.power_kw, self.measured_until, self.silent_until
-        return Stretches(self.readings.where(keep), *(array[keep] for array in arrays))
+        return PowerSegments(self.readings.where(keep), *(array[keep] for array in arrays))
 
-    def tally(self, usual_kw: Floats, edges: Floats) -> Tally:
+    def by_period(self, usual_kw: Floats, edges: Floats) -> EnergyTotals:
         """The sum between neighbouring edges. A silent meter counts with its usual power."""
         silent = self.silent_until > self.measured_until
         measured = _Spans(self.readings.times, self.measured_until, edges)
         silences = _Spans(self.measured_until[silent], self.silent_until[silent], edges)
         estimate_kw = usual_kw[self.readings.meter[silent]]
         energy_kws = measured.integrals(self.power_kw) + silences.integrals(estimate_kw)
-        return Tally(energy_kws / HOUR_S, measured.integrals(np.ones_like(self.power_kw)))
+        return EnergyTotals(energy_kws / HOUR_S, measured.integrals(np.ones_like(self.power_kw)))
 
 
-def held_stretches(readings: Readings, max_age_s: Floats, forget_s: float) -> Stretches:
+def segments_from_powers(readings: Readings, max_age_s: Floats, forget_s: float) -> PowerSegments:
     """Let each power hold until the next, or its meter's maximum age. NaN begins a silence."""
     times, known = readings.times, ~np.isnan(readings.values)
     held_until = np.minimum(readings.next_times, times + max_age_s[readings.meter] * known)
     silent_until = np.minimum(readings.next_times, np.maximum(times + forget_s, held_until))
-    return Stretches(readings, np.nan_to_num(readings.values), held_until, silent_until)
+    return PowerSegments(readings, np.nan_to_num(readings.values), held_until, silent_until)
 
 
-def counted_stretches(
+def segments_from_counters(
     readings: Readings, max_age_s: Floats, forget_s: float, plausible_kw: float
-) -> Stretches:
-    """The power between counts, less glitches. A reset is a silence; the last power holds."""
-    readings = readings.where(_on_course(readings, plausible_kw))
+) -> PowerSegments:
+    """The mean power between a counter's readings, with glitches left out.
+
+    The time across a reset counts as a silence. After the last reading, the last power holds.
+    """
+    readings = readings.where(_glitch_free(readings, plausible_kw))
     last, seconds = readings.is_last, readings.next_times - readings.times
     rises = np.roll(readings.values, -1) - readings.values
     power_kw = rises / seconds * HOUR_S
-    leaps = (rises > readings.values) & (power_kw > LEAP_KW)
-    leaps &= power_kw > LEAP_RATIO * np.roll(power_kw, -1)
-    power_kw[last | leaps | ~plausible_rises(seconds, rises, plausible_kw)] = np.nan
+    jumps = (rises > readings.values) & (power_kw > JUMP_KW)
+    jumps &= power_kw > JUMP_RATIO * np.roll(power_kw, -1)
+    power_kw[last | jumps | ~plausible_rises(seconds, rises, plausible_kw)] = np.nan
     power_kw[last] = np.roll(power_kw, 1)[last]
-    held = held_stretches(replace(readings, values=power_kw), max_age_s, forget_s)
+    held = segments_from_powers(replace(readings, values=power_kw), max_age_s, forget_s)
     bridged = ~last & ~np.isnan(power_kw)
     measured_until = np.where(bridged, readings.next_times, held.measured_until)
-    return Stretches(readings, held.power_kw, measured_until, held.silent_until)
+    return PowerSegments(readings, held.power_kw, measured_until, held.silent_until)
 
 
-def usual_power(drawn: Tally) -> Floats:
+def usual_power(drawn: EnergyTotals) -> Floats:
     """Each meter's mean, or that of the others if it has none yet."""
     own_kw = ratio(drawn.energy_kwh * HOUR_S, drawn.measured_s)
     known = ~np.isnan(own_kw)
     return np.where(known, own_kw, own_kw[known].mean() if known.any() else 0.0)
 
 
-def _on_course(readings: Readings, plausible_kw: float) -> Flags:
-    """Only meters with a doubtful rise, which are few, need a closer look."""
+def _glitch_free(readings: Readings, plausible_kw: float) -> Flags:
+    """Which readings are no glitches. Only the few meters with an implausible rise are searched."""
     meter, times, counts = readings.meter, readings.times, readings.values
     doubtful = ~plausible_rises(np.diff(times), np.diff(counts), plausible_kw)
     keep = np.ones(times.size, dtype=bool)
@@ -118,7 +121,7 @@ def _on_course(readings: Readings, plausible_kw: float) -> Flags:
 
 
 class _Spans:
-    """Overlapping periods, laid on a grid in time linear in their number."""
+    """Overlapping periods, summed on a grid of cells in time linear in their number."""
 
     def __init__(self, starts: Floats, ends: Floats, edges: Floats) -> None:
         self._widths = np.diff(edges)

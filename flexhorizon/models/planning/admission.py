@@ -179,7 +179,7 @@ class _Admission:
         if any(job.id not in runs for job in case.workload.jobs if job.max_runs == 1):
             return None
         try:
-            plan = self._solve(replace(case, workload=case.workload.held(runs)))
+            plan = self._solve(replace(case, workload=case.workload.pinned_to(runs)))
         except (ConflictError, NoSolutionError):
             return None
         return plan if is_flawless(case, plan) else None

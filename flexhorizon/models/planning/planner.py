@@ -203,7 +203,7 @@ class _Planner:
             guide = ideal_dispatch(
                 self.case, self.valuation, self._share(0.5), held.running, signals
             )
-        runs = held.runs if self.case.workload.is_crowd else None
+        runs = held.runs if self.case.workload.is_large else None
         self._keep(self._respond_to(guide, self.caps_kw, runs))
         if self._has_time_to_close(ideal):
             self._keep(self._respond_to(self.best.dispatch, self.caps_kw, runs))
@@ -243,7 +243,9 @@ class _Planner:
     def _dispatch(
         self, signals: dict[str, Signal], running: Running | None, runs: Runs | None = None
     ) -> _Candidate:
-        case = replace(self.case, workload=self.case.workload.held(runs)) if runs else self.case
+        case = (
+            replace(self.case, workload=self.case.workload.pinned_to(runs)) if runs else self.case
+        )
         with self.watch.stage("dispatch"):
             return _Candidate(
                 signals, dispatch(case, self.valuation, signals, self._share(0.7), running)

@@ -142,6 +142,6 @@ def optimal_signal(
 
 
 def _penalties(count: int) -> Floats:
-    """Evenly spread, the mildest first, so that ties go to them."""
+    """Evenly spaced penalties, ordered from the mildest so that ties go to the milder one."""
     penalties = np.linspace(-1, 1, count)
     return penalties[np.argsort(np.abs(penalties), kind="stable")]

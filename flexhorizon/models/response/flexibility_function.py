@@ -42,7 +42,7 @@ class Signal:
     penalties: Floats
     states: Floats  # At the start and after each step.
     demand_kw: Floats
-    own_cost: float = 0.0  # Of a user's model.
+    own_cost: float = 0.0  # What a user's model adds through its `cost` method.
 
     def followed_by(self, later: "Signal") -> "Signal":
         return Signal(
@@ -72,14 +72,14 @@ class Response:
     @cached_property
     def shape(self) -> Shape:
         states = np.linspace(0, 1, 201)
-        steepest = np.abs(np.gradient(appetite_curve(self.alpha, states), states)).max()
+        steepest = np.abs(np.gradient(state_drive_curve(self.alpha, states), states)).max()
         # Half the fastest time constant keeps Runge-Kutta within 1e-5 of the state, for any C.
         stride = 0.5 / (self.k / 2 * steepest)
         a1, a2, a3, a4 = map(float, self.alpha)
         return Shape(float(self.k), a1, a2, a3, a4, float(stride))
 
     def drive(self, penalties: Floats) -> Floats:
-        """g(u)."""
+        """g(u): how much a penalty makes customers charge, from 1 at the lowest penalty to -1."""
         return np.interp(penalties, *self._drive_curve)
 
     def penalty(self, drives: Floats) -> Floats:
@@ -89,7 +89,7 @@ class Response:
 
     def holding_penalty(self, state: float) -> float:
         """The penalty at which customers in that state draw just their baseline."""
-        return float(self.penalty(-appetite_curve(self.alpha, np.array([state])))[0])
+        return float(self.penalty(-state_drive_curve(self.alpha, np.array([state])))[0])
 
     def travels(self, baseline_kw: Floats, hours: Floats) -> tuple[Floats, Floats]:
         """The travel of each step while the state falls, and while it rises."""
@@ -127,7 +127,7 @@ class Response:
         return penalties, np.minimum.accumulate(1 - 2 * BSpline(knots, totals, degree)(penalties))
 
 
-def appetite_curve(alpha: tuple[float, float, float, float], states: Floats) -> Floats:
+def state_drive_curve(alpha: tuple[float, float, float, float], states: Floats) -> Floats:
     """f(x): how much customers want to charge, from 1 when empty to -1 when full."""
     a1, a2, a3, a4 = alpha
     z = 2 * states - 1
@@ -135,8 +135,8 @@ def appetite_curve(alpha: tuple[float, float, float, float], states: Floats) -> 
 
 
 @compiled
-def appetite(shape: Shape, state: float) -> float:
-    """f(x) for kernels."""
+def state_drive(shape: Shape, state: float) -> float:
+    """The same f(x) as `state_drive_curve`, for a single state inside a kernel."""
     z = 2 * state - 1
     z2 = z * z
     return (shape.a1 * (1 - z2) - z) * (shape.a2 + shape.a3 * z2 + shape.a4 * z2 * z2 * z2)
@@ -144,7 +144,7 @@ def appetite(shape: Shape, state: float) -> float:
 
 @compiled
 def _velocity(shape: Shape, state: float, drive: float) -> float:
-    return 2 / (1 + math.exp(-shape.k * (appetite(shape, state) + drive))) - 1
+    return 2 / (1 + math.exp(-shape.k * (state_drive(shape, state) + drive))) - 1
 
 
 @compiled
@@ -167,6 +167,6 @@ def advance(shape: Shape, state: float, drive: float, travel: float) -> float:
 def _follow(shape: Shape, state: float, drives: Floats, falling: Floats, rising: Floats) -> Floats:
     states = np.full(drives.size + 1, state)
     for t in range(drives.size):
-        travel = rising[t] if appetite(shape, states[t]) + drives[t] > 0 else falling[t]
+        travel = rising[t] if state_drive(shape, states[t]) + drives[t] > 0 else falling[t]
         states[t + 1] = advance(shape, states[t], drives[t], travel)
     return states

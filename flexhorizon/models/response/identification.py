@@ -1,7 +1,7 @@
 """Estimating a flexibility function from logged signals and demand, by its prediction errors.
 
 The baseline is as unknown as the response, so the two are fitted in turn: the baseline to the
-demand less the response, and the response to what the filter then finds surprising.
+demand less the response, and the response so as to minimise the Kalman filter's innovations.
 """
 
 from dataclasses import dataclass, replace
@@ -11,7 +11,7 @@ import numpy as np
 
 from flexhorizon.models.arrays import Floats
 from flexhorizon.models.forecasting.regression import Covariates, calendar_features, usual_load
-from flexhorizon.models.response.flexibility_function import Response, appetite_curve
+from flexhorizon.models.response.flexibility_function import Response, state_drive_curve
 from flexhorizon.models.response.kalman_filter import (
     BASELINE_ERROR,
     METER_ERROR,
@@ -23,9 +23,10 @@ from flexhorizon.models.response.kalman_filter import (
 from flexhorizon.models.time.horizon import DAY_S, HOUR_S
 
 LEAST_DAYS = 2
-CARRY = 0.9  # Of the baseline's residual, from hour to hour.
+AUTOCORRELATION = 0.9  # Of the baseline's residual, from one hour to the next.
 WIDEST_INTERVAL = 1.5  # The factor, at 95%, beyond which C or k counts as unknown.
-LEAST_GAIN = 0.03  # Of the prediction error, for a model to be better than a simpler one.
+# The share by which a model must lower the prediction error to beat a simpler one.
+LEAST_GAIN = 0.03
 # These weights of the four cubic I-splines give g(u) = -u.
 LINEAR_BETA = (1 / 6, 1 / 3, 1 / 3, 1 / 6)
 _UNKNOWN_START = Belief(state_variance=0.05, strength_variance=0.0)
@@ -44,16 +45,19 @@ class UnidentifiableError(Exception):
 
 
 @dataclass(frozen=True)
-class Log:
-    """Evenly spaced steps. NaN marks a silent meter, or a step without a signal."""
+class SignalLog:
+    """The penalties sent and the demand metered, in evenly spaced steps.
+
+    NaN marks a silent meter, or a step without a signal.
+    """
 
     edges: Floats
     penalties: Floats
     demand_kw: Floats
     covariates: Covariates
 
-    def first(self, steps: int) -> "Log":
-        return Log(
+    def first(self, steps: int) -> "SignalLog":
+        return SignalLog(
             self.edges[: steps + 1],
             self.penalties[:steps],
             self.demand_kw[:steps],
@@ -89,8 +93,8 @@ class Validation:
     without_response_kw: float
 
 
-def estimate(log: Log, guess: Response, scope: Scope = Scope.SIZE) -> Estimate:
-    """Raises UnidentifiableError unless the data tell both C and k."""
+def estimate(log: SignalLog, guess: Response, scope: Scope = Scope.SIZE) -> Estimate:
+    """Fit the parameters in `scope`. Raises UnidentifiableError unless the data fix C and k."""
     _check_excitation(log)
     found = _fit(log, guess, scope)
     if not _error_kw(found.track) < (1 - LEAST_GAIN) * _error_kw(_without_response(log, guess)):
@@ -104,7 +108,7 @@ def estimate(log: Log, guess: Response, scope: Scope = Scope.SIZE) -> Estimate:
     return found
 
 
-def identify(log: Log, guess: Response) -> tuple[Estimate, Validation]:
+def identify(log: SignalLog, guess: Response) -> tuple[Estimate, Validation]:
     """Free f and g only as far as that predicts the last quarter of the data better."""
     _check_excitation(log)
     sent = np.flatnonzero(~np.isnan(log.penalties))
@@ -119,7 +123,7 @@ def identify(log: Log, guess: Response) -> tuple[Estimate, Validation]:
     return estimate(log, best, scope), Validation(least_kw, unaided_kw)
 
 
-def _check_excitation(log: Log) -> None:
+def _check_excitation(log: SignalLog) -> None:
     both = ~np.isnan(log.penalties + log.demand_kw)
     days = np.diff(log.edges)[both].sum() / DAY_S
     if days < LEAST_DAYS or both.sum() < 48:
@@ -129,26 +133,26 @@ def _check_excitation(log: Log) -> None:
     if log.penalties[both].std() < 0.02:
         raise UnidentifiableError("the signal hardly varies")
     known = ~np.isnan(log.demand_kw)
-    patterns, penalties = _patterns(log), np.nan_to_num(log.penalties[known])
-    if (penalties - patterns @ (patterns.T @ penalties)).std() < 0.05:
+    calendar_basis, penalties = _calendar_basis(log), np.nan_to_num(log.penalties[known])
+    if (penalties - calendar_basis @ (calendar_basis.T @ penalties)).std() < 0.05:
         raise UnidentifiableError("the signal is the same every day, so it looks like the baseline")
 
 
-def _patterns(log: Log) -> Floats:
+def _calendar_basis(log: SignalLog) -> Floats:
     """An orthonormal basis of what the calendar can explain, on the metered steps."""
     features = calendar_features(log.edges, log.covariates)[~np.isnan(log.demand_kw)]
     calendar = np.linalg.svd(features, full_matrices=False)
     return np.asarray(calendar.U[:, 1e-6 * calendar.S[0] < calendar.S])
 
 
-def _fit(log: Log, guess: Response, scope: Scope) -> Estimate:
+def _fit(log: SignalLog, guess: Response, scope: Scope) -> Estimate:
     from scipy.optimize import least_squares
 
     start = _parameters(guess)[:scope]
     known = ~np.isnan(log.demand_kw)
     # Prices follow the clock, and so do signals. Whatever the calendar can explain is left out of
     # the errors, or the baseline of one round would pass the response's faults on to the next.
-    patterns = _patterns(log)
+    calendar_basis = _calendar_basis(log)
     parameters, seen = start, _observations(log, np.zeros(known.size))
     for _ in range(4):
         seen = _observations(log, _track(_response(guess, parameters), seen).shift_kw)
@@ -158,11 +162,11 @@ def _fit(log: Log, guess: Response, scope: Scope) -> Estimate:
             trial: Floats, seen: Observations = seen, spread_kw: Floats = spread_kw
         ) -> Floats:
             response = _response(guess, trial)
-            surprises = _track(response, seen).surprise_kw[known] / spread_kw
-            surprises -= patterns @ (patterns.T @ surprises)
+            innovations = _track(response, seen).innovation_kw[known] / spread_kw
+            innovations -= calendar_basis @ (calendar_basis.T @ innovations)
             states = np.linspace(0.02, 0.98, 49)
-            excess = np.maximum(np.abs(appetite_curve(response.alpha, states)) - 0.995, 0).sum()
-            return np.concatenate([surprises, 0.5 * (trial - start), [1e3 * excess]])
+            excess = np.maximum(np.abs(state_drive_curve(response.alpha, states)) - 0.995, 0).sum()
+            return np.concatenate([innovations, 0.5 * (trial - start), [1e3 * excess]])
 
         lower = np.array([np.log(0.02), np.log(0.02), -0.5, 0.0, -3.0, -4, -4, -4])[:scope]
         upper = np.array([np.log(100.0), np.log(30.0), 0.5, 2.0, 3.0, 4, 4, 4])[:scope]
@@ -179,7 +183,7 @@ def _fit(log: Log, guess: Response, scope: Scope) -> Estimate:
         settled, parameters = np.abs(result.x - parameters).max() < 0.01, result.x
         if settled:
             break
-    variance = 2 * result.cost / max(known.sum() - patterns.shape[1] - scope, 1)
+    variance = 2 * result.cost / max(known.sum() - calendar_basis.shape[1] - scope, 1)
     covariance = np.linalg.pinv(result.jac.T @ result.jac) * max(variance, 0.01)
     response = _response(guess, parameters)
     return Estimate(response, scope, parameters, covariance, _track(response, seen))
@@ -203,8 +207,8 @@ def _response(base: Response, parameters: Floats) -> Response:
     return response
 
 
-def _observations(log: Log, shift_kw: Floats, seen_steps: int | None = None) -> Observations:
-    """The log, with a baseline fitted to its demand less a shift, in the steps seen."""
+def _observations(log: SignalLog, shift_kw: Floats, seen_steps: int | None = None) -> Observations:
+    """The log with a baseline, fitted to the demand less `shift_kw` over the first `seen_steps`."""
     baseline_kw = log.demand_kw - shift_kw
     if seen_steps:
         baseline_kw[seen_steps:] = np.nan
@@ -213,18 +217,18 @@ def _observations(log: Log, shift_kw: Floats, seen_steps: int | None = None) -> 
 
 
 def _track(response: Response, seen: Observations) -> Track:
-    return track(response, _UNKNOWN_START, seen, carry=CARRY)
+    return track(response, _UNKNOWN_START, seen, autocorrelation=AUTOCORRELATION)
 
 
-def _predict(log: Log, response: Response, seen_steps: int | None) -> Track:
+def _predict(log: SignalLog, response: Response, seen_steps: int | None) -> Track:
     found = _track(response, _observations(log, np.zeros(log.demand_kw.size), seen_steps))
     return _track(response, _observations(log, found.shift_kw, seen_steps))
 
 
-def _without_response(log: Log, guess: Response, seen_steps: int | None = None) -> Track:
+def _without_response(log: SignalLog, guess: Response, seen_steps: int | None = None) -> Track:
     return _predict(replace(log, penalties=np.full(log.penalties.size, np.nan)), guess, seen_steps)
 
 
 def _error_kw(found: Track, first: int = 0) -> float:
-    errors_kw = np.abs(found.surprise_kw[first:])
+    errors_kw = np.abs(found.innovation_kw[first:])
     return float(np.nanmean(errors_kw)) if not np.isnan(errors_kw).all() else np.inf

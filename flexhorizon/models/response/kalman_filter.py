@@ -2,9 +2,9 @@
 
 Metered demand is the baseline plus a shift. The baseline is its forecast plus an error; the shift
 is what the flexibility function gives in the present state, times a strength that is 1 when
-customers respond as modelled. Each surprise is shared out among the error, the state and the
-strength by how uncertain each is. An ordinary forecast error thus stays an error, and does not
-become charge.
+customers respond as modelled. Each innovation (metered less predicted demand) is shared out among
+the error, the state and the strength by how uncertain each is. An ordinary forecast error thus
+stays an error, and does not become charge.
 """
 
 from dataclasses import dataclass
@@ -18,13 +18,14 @@ from flexhorizon.models.response.flexibility_function import (
     Response,
     Shape,
     advance,
-    appetite,
+    state_drive,
 )
 
-BASELINE_ERROR = 0.05  # Of the baseline, an hour ahead.
-METER_ERROR = 0.007  # Of the peak.
-STATE_WANDER = 0.05  # Junker's sigma_x.
-STRENGTH_WANDER = 0.02  # In an hour.
+# The forecast's standard deviation an hour ahead, as a share of the baseline.
+BASELINE_ERROR = 0.05
+METER_ERROR = 0.007  # The meter's standard deviation, as a share of the peak.
+STATE_NOISE = 0.05  # Junker's sigma_x.
+STRENGTH_NOISE = 0.02  # The standard deviation of the strength's drift over an hour.
 LARGEST_STRENGTH_STEP = 0.3
 
 
@@ -49,34 +50,37 @@ class Observations:
 class Track:
     beliefs: Floats  # A row of Belief's fields at the start and after each step.
     shift_kw: Floats
-    surprise_kw: Floats  # Demand less its prediction; NaN where the meter was silent.
+    innovation_kw: Floats  # Demand less its prediction; NaN where the meter was silent.
 
     def belief(self, edge: int) -> Belief:
         return Belief(*self.beliefs[edge].tolist())
 
 
-def track(response: Response, belief: Belief, seen: Observations, *, carry: float = 0.0) -> Track:
-    """Follow a belief through some steps. `carry` of each step's baseline error lasts an hour.
+def track(
+    response: Response, belief: Belief, seen: Observations, *, autocorrelation: float = 0.0
+) -> Track:
+    """Run the filter over the observed steps, starting from `belief`.
 
-    A belief with no variance in its strength keeps that strength.
+    `autocorrelation` is the share of the baseline's error that is left after an hour. A belief with
+    no variance in its strength keeps that strength.
     """
     peak_kw = response.peak_kw
-    beliefs, shifts, surprises = _filter(
+    beliefs, shifts, innovations = _filter(
         response.shape,
         np.array(belief, dtype=float),
         response.drive(seen.penalties),
         seen.demand_kw / peak_kw,
         seen.expected_kw / peak_kw,
         seen.hours,
-        np.array([response.capacity_h, response.share, carry], dtype=float),
+        np.array([response.capacity_h, response.share, autocorrelation], dtype=float),
     )
-    return Track(beliefs, shifts * peak_kw, surprises * peak_kw)
+    return Track(beliefs, shifts * peak_kw, innovations * peak_kw)
 
 
 @compiled
-def _moved(shape: Shape, state: float, drive: float, load: float, travel: float) -> float:
+def _state_change(shape: Shape, state: float, drive: float, load: float, travel: float) -> float:
     load = min(max(load, 0.0), 1.0)
-    rising = appetite(shape, state) + drive > 0
+    rising = state_drive(shape, state) + drive > 0
     return advance(shape, state, drive, travel * (1 - load if rising else load)) - state
 
 
@@ -91,53 +95,53 @@ def _filter(
     constants: Floats,
 ) -> tuple[Floats, Floats, Floats]:
     """All powers are shares of the peak. The errors of state and strength are kept uncorrelated."""
-    capacity_h, share, carry = constants
+    capacity_h, share, autocorrelation = constants
     x, x_var, g, g_var = first
     beliefs, error = np.empty((drives.size + 1, 4)), 0.0
-    shifts, surprises = np.zeros(drives.size), np.empty(drives.size)
+    shifts, innovations = np.zeros(drives.size), np.empty(drives.size)
     for t, h in enumerate(hours):
-        _note(beliefs, t, (x, x_var, g, g_var))
-        error *= carry**h
+        _store_belief(beliefs, t, (x, x_var, g, g_var))
+        error *= autocorrelation**h
         load, scale = max(expected[t] + error, 0.0), capacity_h / h
         move = by_state = by_load = 0.0
         if not np.isnan(drives[t]):
             nudge, travel = 1e-3 if x < 0.5 else -1e-3, share * h / capacity_h
-            move = _moved(shape, x, drives[t], load, travel)
-            by_state = (_moved(shape, x + nudge, drives[t], load, travel) - move) / nudge
-            by_load = (_moved(shape, x, drives[t], load + 1e-3, travel) - move) / 1e-3
-        surprise = surprises[t] = demands[t] - load - g * scale * move
+            move = _state_change(shape, x, drives[t], load, travel)
+            by_state = (_state_change(shape, x + nudge, drives[t], load, travel) - move) / nudge
+            by_load = (_state_change(shape, x, drives[t], load + 1e-3, travel) - move) / 1e-3
+        innovation = innovations[t] = demands[t] - load - g * scale * move
         load_var = (BASELINE_ERROR * load + METER_ERROR) ** 2
         if g_var > 0:
-            g_var = min(g_var + STRENGTH_WANDER**2 * h, 0.25)
-        if not np.isnan(surprise):
+            g_var = min(g_var + STRENGTH_NOISE**2 * h, 0.25)
+        if not np.isnan(innovation):
             x_gain, load_gain, g_gain = g * scale * by_state, 1 + g * scale * by_load, scale * move
             total = x_gain**2 * x_var + load_gain**2 * load_var + g_gain**2 * g_var + METER_ERROR**2
-            change = g_var * g_gain * surprise / total
+            change = g_var * g_gain * innovation / total
             g = min(
                 max(g + min(max(change, -LARGEST_STRENGTH_STEP), LARGEST_STRENGTH_STEP), 0.0), 3.0
             )
             g_var *= 1 - g_var * g_gain**2 / total
-            total = max(total, surprise**2 / 9)  # An outlier says little of the state.
-            x_change = x_var * x_gain * surprise / total
-            load_change = load_var * load_gain * surprise / total
+            total = max(total, innovation**2 / 9)  # An outlier says little of the state.
+            x_change = x_var * x_gain * innovation / total
+            load_change = load_var * load_gain * innovation / total
             x_var *= 1 - x_var * x_gain**2 / total
             load_var *= 1 - load_var * load_gain**2 / total
             x, move = x + x_change, move + by_state * x_change + by_load * load_change
         shifts[t] = g * scale * move
-        if not np.isnan(surprise):
+        if not np.isnan(innovation):
             error = demands[t] - shifts[t] - expected[t]
         x = min(max(x + move, 0.0), 1.0)
         x_var = (
             (1 + by_state) ** 2 * x_var
             + by_load**2 * load_var
-            + (STATE_WANDER * x * (1 - x)) ** 2 * h
+            + (STATE_NOISE * x * (1 - x)) ** 2 * h
         )
         x_var = min(x_var, 0.05)
-    _note(beliefs, drives.size, (x, x_var, g, g_var))
-    return beliefs, shifts, surprises
+    _store_belief(beliefs, drives.size, (x, x_var, g, g_var))
+    return beliefs, shifts, innovations
 
 
 @compiled
-def _note(beliefs: Floats, row: int, belief: tuple[float, float, float, float]) -> None:
+def _store_belief(beliefs: Floats, row: int, belief: tuple[float, float, float, float]) -> None:
     for column in range(4):  # An assignment to the whole row takes numba seconds to compile.
         beliefs[row, column] = belief[column]

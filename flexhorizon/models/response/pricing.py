@@ -20,7 +20,7 @@ from flexhorizon.models.response.flexibility_function import NEUTRAL_STATE, Resp
 from flexhorizon.models.response.reachable_states import (
     Trajectory,
     progress_after,
-    steer,
+    solve_drive,
     trajectories,
     travel_to,
 )
@@ -92,7 +92,7 @@ class _Stages(NamedTuple):
     kinks: Floats  # change of state
     prices: Floats  # money per unit of state
     discomfort: Floats  # money per unit of state away from neutral at the step's end
-    reluctance: float  # money per unit of state moved
+    move_cost: float  # money per unit of state moved
 
 
 def price(
@@ -120,7 +120,7 @@ def price(
         kinks=(curve.kinks_kw - baseline_kw[:, None]) * (hours / capacity_kwh)[:, None],
         prices=curve.prices_per_kwh * capacity_kwh,
         discomfort=(discomfort_per_kwh_h + tie_per_kwh / 24) * capacity_kwh * hours,
-        reluctance=tie_per_kwh * capacity_kwh,
+        move_cost=tie_per_kwh * capacity_kwh,
     )
     # The end value has its one corner at the neutral state, so three points hold it exactly.
     last = end_value.cost((np.array([0.0, NEUTRAL_STATE, 1.0]) - NEUTRAL_STATE) * capacity_kwh)
@@ -162,6 +162,7 @@ def _backward(
 
 @compiled
 def _with_last_discomfort(stages: _Stages, last: Floats, t: int) -> Floats:
+    """The end value at the states 0, 0.5 and 1, plus the discomfort of ending step `t` there."""
     return np.asarray(last + stages.discomfort[t] * np.array([0.5, 0.0, 0.5]))
 
 
@@ -184,9 +185,9 @@ def _forward(
         highest = progress_after(up, travel_to(up, state) + stages.rising[t])
         target = _best_move(stages, later, t, state, lowest, highest)[0]
         if target > state:
-            drives[t], state = steer(shape, state, target, highest, stages.rising[t])
+            drives[t], state = solve_drive(shape, state, target, highest, stages.rising[t])
         else:
-            drives[t], state = steer(shape, state, target, lowest, stages.falling[t])
+            drives[t], state = solve_drive(shape, state, target, lowest, stages.falling[t])
         states[t + 1] = state
     return drives, states
 
@@ -211,7 +212,7 @@ def _best_move(
             kink, end = segment if direction > 0 else segment - 1, limit
             if 0 <= kink < kinks and (limit - state - stages.kinks[t, kink]) * direction > 0:
                 end = state + stages.kinks[t, kink]
-            slope = stages.prices[t, segment] + direction * stages.reluctance
+            slope = stages.prices[t, segment] + direction * stages.move_cost
             for i in range(int(min(begin, end) * cells) + 1, int(max(begin, end) * cells) + 1):
                 cost = spent + slope * (i / cells - begin) + later[i]
                 if cost < least:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flexhorizon.models.arrays import Floats, compiled
-from flexhorizon.models.response.flexibility_function import Shape, advance, appetite
+from flexhorizon.models.response.flexibility_function import Shape, advance, state_drive
 
 TABLE_SIZE = 4096
 STATE_TOLERANCE = 1e-7  # One watt-hour in a capacity of 10 MWh.
@@ -84,7 +84,7 @@ def progress_after(trajectory: Trajectory, travel: float) -> float:
 
 
 @compiled
-def steer(
+def solve_drive(
     shape: Shape, state: float, target: float, furthest: float, travel: float
 ) -> tuple[float, float]:
     """The drive that takes the state to `target`, and the state that it does reach.
@@ -92,7 +92,7 @@ def steer(
     `furthest` is where full drive in that direction would end. The root is bracketed between that
     and standing still, and found by the Anderson-Björck variant of regula falsi.
     """
-    old, old_miss = -appetite(shape, state), state - target
+    old, old_miss = -state_drive(shape, state), state - target
     new, new_miss = (1.0 if target > state else -1.0), furthest - target
     if abs(old_miss) <= STATE_TOLERANCE:
         return old, state

@@ -25,7 +25,7 @@ class Bill:
 
 
 def bill(tariff: Tariff, penalties: Floats, energy_kwh: Floats) -> Bill:
-    """Prices run linearly through the band.
+    """The customers' prices and bill. Penalties map linearly onto the tariff's band of prices.
 
     Customers use most when the price is low, so on that line they pay less than the band's middle.
     A neutral tariff moves the line up or down, within the band, until the bill is the flat one.

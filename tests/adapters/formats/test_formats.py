@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from flexhorizon.adapters.files.site_file import parse_site
 from flexhorizon.adapters.formats import open_decoder
-from flexhorizon.adapters.reports.message_document import Reporter
+from flexhorizon.adapters.reports.message_document import MessageDescriber
 from flexhorizon.controller.formatting import utc
 from flexhorizon.controller.site.decoding import OPEN_FORMATS, DecodingSpec, Format
 from flexhorizon.errors import InputError
@@ -286,4 +286,4 @@ def test_any_message_gives_a_meaning_or_a_refusal(payloads):
             except InputError as refusal:
                 assert 0 < len(str(refusal)) < 300
             else:
-                assert json.dumps(Reporter(spec).document(decoded)).count("NaN") == 0
+                assert json.dumps(MessageDescriber(spec).document(decoded)).count("NaN") == 0

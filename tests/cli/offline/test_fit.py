@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from flexhorizon.adapters.files.site_file import parse_site
-from flexhorizon.models.response.flexibility_function import appetite_curve
+from flexhorizon.models.response.flexibility_function import state_drive_curve
 from tests.support.cases import BUILDINGS
 from tests.support.commands import write_csv
 from tests.support.sites import MONDAY, TOWN
@@ -55,8 +55,8 @@ def test_fit_finds_f_and_g_and_prints_a_block_that_a_site_accepts(cli, tmp_path)
     pasted = bare + "".join(f"    {line}\n" for line in block.splitlines())
     fitted, grid = parse_site(pasted).demands["town"].response.model, np.linspace(0.1, 0.9, 9)
     assert fitted.drive(2 * grid - 1) == pytest.approx(truth.drive(2 * grid - 1), abs=0.12)
-    assert appetite_curve(fitted.alpha, grid) == pytest.approx(
-        appetite_curve(truth.alpha, grid), abs=0.12
+    assert state_drive_curve(fitted.alpha, grid) == pytest.approx(
+        state_drive_curve(truth.alpha, grid), abs=0.12
     )
 
 

@@ -8,11 +8,11 @@ from flexhorizon.adapters.files.job_problem import parse_problem
 from flexhorizon.errors import InputError
 from flexhorizon.models.jobs.formulation.assembly import Choices
 from flexhorizon.models.jobs.offline.evaluation import objective_of, schedule_faults
-from flexhorizon.models.jobs.offline.milp import Program
-from flexhorizon.models.jobs.offline.quick_bounds import crude_bound, seeks_highest_load
+from flexhorizon.models.jobs.offline.milp import JobMilp
+from flexhorizon.models.jobs.offline.quick_bounds import crude_bound, minimises_overall_peak
 from flexhorizon.models.jobs.search.clause_learning.encoding import Encoding
 from flexhorizon.models.jobs.search.clause_learning.search import ClauseLearning
-from flexhorizon.models.jobs.search.lagrangian_bound import priced_peak_bounds
+from flexhorizon.models.jobs.search.lagrangian_bound import lagrangian_peak_bounds
 from flexhorizon.models.jobs.search.local_search.search import LocalSearch
 from flexhorizon.models.jobs.windows import ConflictError
 from flexhorizon.models.milp import InfeasibleError, Limits
@@ -68,7 +68,7 @@ def cases(features):
 def test_the_milp_finds_the_optimum_or_proves_that_there_is_none(features):
     solved = 0
     for document, problem, choices, best in cases(features):
-        program = Program(problem, choices)
+        program = JobMilp(problem, choices)
         try:
             solution = program.solve(Limits(gap=0))
         except InfeasibleError:
@@ -92,8 +92,8 @@ def test_the_search_keeps_every_rule_and_the_priced_bound_is_one(features):
         for schedule in found:
             assert list(schedule_faults(problem, schedule)) == [], document
             optimal.append(objective_of(problem, schedule) == pytest.approx(best))
-        if seeks_highest_load(problem):
-            assert all(bound <= best + 1e-9 for bound in priced_peak_bounds(problem, choices))
+        if minimises_overall_peak(problem):
+            assert all(bound <= best + 1e-9 for bound in lagrangian_peak_bounds(problem, choices))
     assert any(optimal)
 
 
@@ -104,7 +104,7 @@ def test_clause_learning_proves_the_lowest_peak_or_that_there_is_no_schedule(fea
         incumbent = StrictIncumbent(problem)
         ClauseLearning(problem, Encoding(problem, choices, math.inf), incumbent).improve(math.inf)
         assert bool(incumbent.best) == (best < math.inf), document
-        if seeks_highest_load(problem) or not incumbent.best:
+        if minimises_overall_peak(problem) or not incumbent.best:
             assert incumbent.objective == pytest.approx(best), document
             assert incumbent.bound == pytest.approx(best, abs=1e-4), document
         proved += 1

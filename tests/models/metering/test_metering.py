@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from flexhorizon.models.metering.readings import counter_power, held
+from flexhorizon.models.metering.readings import counter_power, sample_and_hold
 
 
 def hourly_power(counts_kwh, plausible_kw=100):
@@ -10,13 +10,13 @@ def hourly_power(counts_kwh, plausible_kw=100):
 
 
 def test_irregular_readings_are_weighted_by_how_long_they_held():
-    power = held(np.array([0.0, 600, 3000]), np.array([6.0, 12, 0]), max_age_s=3600)
+    power = sample_and_hold(np.array([0.0, 600, 3000]), np.array([6.0, 12, 0]), max_age_s=3600)
     # 6 kW for 10 minutes and 12 kW for 40 make 9 kWh.
     assert power.integrals(np.array([0.0, 3600])) == pytest.approx([9])
 
 
 def test_a_dead_meter_is_not_believed_for_ever():
-    assert held(np.array([0.0]), np.array([5.0]), max_age_s=900).span == (0, 900)
+    assert sample_and_hold(np.array([0.0]), np.array([5.0]), max_age_s=900).span == (0, 900)
 
 
 def test_a_counter_bridges_any_gap():

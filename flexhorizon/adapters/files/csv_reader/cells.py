@@ -25,14 +25,14 @@ class Line(NamedTuple):
         return self.cells[column] if column < len(self.cells) else ""
 
 
-class Grid(NamedTuple):
+class Sheet(NamedTuple):
     name: str  # For messages.
     lines: list[Line]
     separator: str | None  # None for a workbook.
 
 
-def read_grids(path: Path, sheet: str | None) -> list[Grid]:
-    """One for each sheet. The content decides how a file is read, not its name."""
+def read_sheets(path: Path, sheet: str | None) -> list[Sheet]:
+    """A workbook's sheets, or a CSV file as one. The content decides which, not the file's name."""
     data = read_bytes(path)
     if data.startswith(b"PK\x03\x04"):
         return _workbook(path, data, sheet)
@@ -42,7 +42,7 @@ def read_grids(path: Path, sheet: str | None) -> list[Grid]:
     return [_delimited(path, text)]
 
 
-def _delimited(path: Path, text: str) -> Grid:
+def _delimited(path: Path, text: str) -> Sheet:
     declared = re.match(r'"?sep=(.)"?\n', text)
     separator = declared[1] if declared else _separator(text)
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
@@ -50,11 +50,11 @@ def _delimited(path: Path, text: str) -> Grid:
         lines = [Line(reader.line_num, [_clean(cell) for cell in row]) for row in reader]
     except csv.Error as error:
         raise InputError(f"{path}:{reader.line_num}: not a table: {error}") from None
-    return Grid(str(path), lines[bool(declared) :], separator)
+    return Sheet(str(path), lines[bool(declared) :], separator)
 
 
 def _separator(text: str) -> str:
-    """The one that splits the most lines into the same number of cells."""
+    """The separator that splits the most lines into the same number of cells."""
     lines = [re.sub(r'"[^"]*"', "", line) for line in text[:100_000].split("\n")[:200]]
 
     def agreement(separator: str) -> int:
@@ -74,36 +74,36 @@ def _clean(cell: str) -> str:
     return re.sub("[\u200b\ufeff]", "", re.sub("[\u2010-\u2015\u2212]", "-", plain)).strip()
 
 
-def _workbook(path: Path, data: bytes, wanted: str | None) -> list[Grid]:
+def _workbook(path: Path, data: bytes, wanted: str | None) -> list[Sheet]:
     from openpyxl import load_workbook  # Slow to import. With defusedxml, it refuses entities.
 
     try:
         with warnings.catch_warnings(action="ignore"):  # About styles, which are of no concern.
             book = load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             sheets = [one for one in book if not wanted or one.title.lower() == wanted.lower()]
-            grids = [_sheet(path, one, named=len(book.sheetnames) > 1) for one in sheets]
+            parsed = [_read_sheet(path, one, named=len(book.sheetnames) > 1) for one in sheets]
     except InputError:
         raise
     except Exception:  # The library lets through whatever a damaged archive provokes.
         raise InputError(
             f"{path}: not a workbook that can be read; save it as xlsx or CSV"
         ) from None
-    if not grids:
+    if not parsed:
         raise InputError(f'{path}: has no sheet "{wanted}"; sheets: {", ".join(book.sheetnames)}')
-    return grids
+    return parsed
 
 
-def _sheet(path: Path, sheet: Any, *, named: bool) -> Grid:
+def _read_sheet(path: Path, sheet: Any, *, named: bool) -> Sheet:
     sheet.reset_dimensions()  # Some programs write them wrongly.
     lines, cells = [], 0
     for number, row in enumerate(sheet.iter_rows(values_only=True), start=1):
         if (cells := cells + len(row) + 1) > MOST_CELLS:
             raise InputError(f"{path}: has more than {MOST_CELLS} cells")
-        lines.append(Line(number, [_written(value) for value in row]))
-    return Grid(f"{path}[{sheet.title}]" if named else str(path), lines, None)
+        lines.append(Line(number, [_cell_text(value) for value in row]))
+    return Sheet(f"{path}[{sheet.title}]" if named else str(path), lines, None)
 
 
-def _written(value: object) -> str:
+def _cell_text(value: object) -> str:
     """A cell as text that can be read in only one way."""
     match value:
         case None:
@@ -112,7 +112,7 @@ def _written(value: object) -> str:
             return (value + timedelta(seconds=0.5)).isoformat(timespec="seconds")
         case time():
             seconds = 3600 * value.hour + 60 * value.minute + value.second + value.microsecond / 1e6
-            return _written(timedelta(seconds=seconds))
+            return _cell_text(timedelta(seconds=seconds))
         case timedelta():
             minutes, second = divmod(round(value.total_seconds()), 60)
             return f"{minutes // 60:02}:{minutes % 60:02}:{second:02}"

@@ -28,8 +28,8 @@ class Values:
     unit: str | None
 
 
-def setting(key: str, value: str) -> str:
-    """How to decide something, both in a site file and with `read`."""
+def setting_hint(key: str, value: str) -> str:
+    """The part of an error that says how to set an option, in a site file and for `read`."""
     in_feed = f"{key}: {value}" if key in ("area", "timezone") else f"file: {{{key}: {value}}}"
     return f'set "{in_feed}" on the feed (for read, --{key})'
 
@@ -46,7 +46,7 @@ def rows_of_area(table: Table, area: str | None) -> Table:
         elif heading.is_area and (area or len(names) > 1):
             problem = f'has no area "{area}"' if area and not fitting else "has several areas"
             listed = ", ".join(names[:20])
-            raise InputError(f"{table.name}: {problem} ({listed}); {setting('area', 'NAME')}")
+            raise InputError(f"{table.name}: {problem} ({listed}); {setting_hint('area', 'NAME')}")
         elif "sequence" in heading.words:
             later = set([name for name in names if name[-1].isdigit()][1:])
             table = replace(table, rows=[r for r in table.rows if r.cell(column) not in later])
@@ -70,7 +70,7 @@ def value_columns(table: Table, taken: set[int]) -> tuple[list[int], list[int]]:
     numeric = [column for column in free if _is_numeric(table, column)]
     if not numeric:
         raise InputError(f"{table.name}: has times, but no column of numbers")
-    return free, [column for column in numeric if not _counts_rows(table, column)] or numeric
+    return free, [column for column in numeric if not _is_row_index(table, column)] or numeric
 
 
 def choose_column(
@@ -86,7 +86,7 @@ def choose_column(
     def listed(columns: list[int]) -> str:
         return ", ".join(f'"{table.title(column)}"' for column in columns)
 
-    choices = _called(table, free, numeric, name) if name else numeric
+    choices = _columns_named(table, free, numeric, name) if name else numeric
     if not choices:
         raise InputError(
             f'{table.name}: has no column "{name}"; columns of numbers: {listed(numeric)}'
@@ -113,7 +113,7 @@ def choose_column(
     return choices[0]
 
 
-def _called(table: Table, free: list[int], numeric: list[int], name: str) -> list[int]:
+def _columns_named(table: Table, free: list[int], numeric: list[int], name: str) -> list[int]:
     return (
         [column for column in free if name in table.headings[column].parts]
         or [column for column in free if table.headings[column].is_called(name)]
@@ -128,7 +128,7 @@ def _is_numeric(table: Table, column: int) -> bool:
     return 2 * sum(numeral(cell) is not None for cell in sample) > len(sample)
 
 
-def _counts_rows(table: Table, column: int) -> bool:
+def _is_row_index(table: Table, column: int) -> bool:
     name = table.headings[column].words
     is_index = name in ([], ["id"], ["index"], ["no"], ["nr"], ["row"], ["unnamed", "0"])
     return is_index and all(row.cell(column).isdigit() for row in table.rows)
@@ -150,13 +150,16 @@ def read_values(table: Table, column: int, decimal: Decimal | None) -> Values:
         units |= {written.unit} - {""}
         if len(units) > 1:
             raise table.fault(row, f"the column mixes the units {' and '.join(sorted(units))}")
-        _check_unsplit(table, row, column, named)
+        _check_decimal_commas(table, row, column, named)
         numbers.append(value)
     return Values(numbers, table.headings[column].unit or Heading(tuple(units)).unit)
 
 
-def _check_unsplit(table: Table, row: Line, column: int, named: int) -> None:
-    """Decimal commas between separating commas leave digits beyond `named`, the last heading."""
+def _check_decimal_commas(table: Table, row: Line, column: int, named: int) -> None:
+    """Refuse a row in which a decimal comma was taken for a separator.
+
+    That shows as digits in the cell after `named`, the last column with a heading.
+    """
     at_risk = table.separator == "," and table.headings[column].parts
     if at_risk and row.cell(named + 1).isdigit() and row.cell(named).lstrip("-").isdigit():
         cause = "has more cells than headings; with decimal commas, separate by semicolons"
@@ -174,7 +177,8 @@ def _decimal_of(table: Table, column: int) -> Decimal:
     others = (cell for row in table.rows for i, cell in enumerate(row.cells) if i not in timed)
     if evident := evident_decimal(filter(None, map(numeral, others))):
         return evident
-    # What is left is 1.250 or 1,250. Beside 980 that may be thousands; else custom decides.
+    # Only numbers like 1.250 or 1,250 are left. Beside a plain 980 the mark may group thousands;
+    # otherwise the file's separator and its style of dates decide.
     row, example = doubtful[0]
     day = table.dated.example.start.day
     is_continental = bool(day and day.mark == ".")
@@ -185,4 +189,4 @@ def _decimal_of(table: Table, column: int) -> Decimal:
     elif table.separator == ";" and all_alike:
         return "comma"
     cause = f'"{example.digits}" may have decimals or thousands'
-    raise table.fault(row, f"{cause}; {setting('decimal', 'point')}, or comma")
+    raise table.fault(row, f"{cause}; {setting_hint('decimal', 'point')}, or comma")

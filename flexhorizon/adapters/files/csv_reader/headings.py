@@ -39,7 +39,7 @@ _CENTS = {"ct", "cent", "cents", "ore", "pence", "p"}
 
 
 def words_of(text: str) -> list[str]:
-    """In lower case and without accents; digits stand apart."""
+    """The words of a text, in lower case and without accents. Digits form words of their own."""
     text = text.replace("€", " eur ").replace("£", " gbp ").lower().replace("ø", "o")
     plain = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     return re.findall(r"[^\W\d_]+|\d+", plain)
@@ -59,7 +59,7 @@ def areas_in(text: str) -> set[str]:
 
 
 def names_of_area(area: str) -> list[str]:
-    """Its spellings, the most telling first."""
+    """The ways in which files spell a price area, the most specific first."""
     return [*_AREA_NAMES.get(" ".join(words_of(area)), ()), area]
 
 
@@ -72,7 +72,7 @@ class Heading:
 
     @cached_property
     def words(self) -> list[str]:
-        """With those run together, as in SpotPriceEUR, taken apart; units stay whole."""
+        """The heading's words. SpotPriceEUR is taken apart, but units such as kWh stay whole."""
         spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", str(self))
         return words_of(spaced)
 
@@ -119,7 +119,7 @@ class Heading:
 
     @cached_property
     def unit(self) -> str | None:
-        """As a site file would write it. For a price it may be just the currency."""
+        """The unit, as a site file would write it. For a price it may be just the currency."""
         words = self.words
         found = next((_UNITS[word] for word in reversed(words) if word in _UNITS), None)
         money = "ct" if found and _CENTS.intersection(words) else self.currency

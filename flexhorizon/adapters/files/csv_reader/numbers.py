@@ -50,7 +50,7 @@ def numeral(cell: str) -> Numeral | None:
 
 
 def evident_decimal(numerals: Iterable[Numeral]) -> Decimal | None:
-    """The mark that some number proves, such as 12,5. There is none in 1,250 alone."""
+    """The decimal mark, if some number such as 12,5 proves it. 1,250 alone proves nothing."""
     for one in numerals:
         fitting = [mark for mark, pattern in _SPELLINGS.items() if pattern.fullmatch(one.digits)]
         if len(fitting) == 1:

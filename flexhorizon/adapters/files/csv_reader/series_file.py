@@ -10,16 +10,16 @@ from typing import TypeAlias
 
 import numpy as np
 
-from flexhorizon.adapters.files.csv_reader.cells import read_grids
+from flexhorizon.adapters.files.csv_reader.cells import read_sheets
 from flexhorizon.adapters.files.csv_reader.columns import (
     choose_column,
     read_values,
     rows_of_area,
-    setting,
+    setting_hint,
     value_columns,
 )
 from flexhorizon.adapters.files.csv_reader.table import Table, find_table
-from flexhorizon.adapters.files.csv_reader.timeline import TimeLayout, Timeline
+from flexhorizon.adapters.files.csv_reader.timeline import RowTimes, TimeLayout
 from flexhorizon.controller import formatting
 from flexhorizon.controller.site.decoding import FileSpec
 from flexhorizon.errors import InputError
@@ -59,7 +59,7 @@ class _OpenFile:
         self.columns = value_columns(table, self._layout.columns)
 
     @cached_property
-    def timeline(self) -> Timeline:
+    def row_times(self) -> RowTimes:
         return self._layout.read(self.table, self._zone, self._spec.dates)
 
 
@@ -89,20 +89,20 @@ def read_series_file(
         opened[key] = _OpenFile(rows_of_area(_only_table(path, spec.sheet), area), zone, spec)
     file, table = opened[key], opened[key].table
     chosen = choose_column(table, file.columns, column, area, suits)
-    values, timeline = read_values(table, chosen, spec.decimal), file.timeline
-    series = _series(table, timeline, values.numbers)
+    values, row_times = read_values(table, chosen, spec.decimal), file.row_times
+    series = _series(table, row_times, values.numbers)
     if not series.span:
         raise InputError(f'{table.name}: column "{table.title(chosen)}" has no values')
     return SeriesFile(
-        series, table.title(chosen), values.unit, timeline.zone, table.ignored, _gaps(series)
+        series, table.title(chosen), values.unit, row_times.zone, table.ignored, _gaps(series)
     )
 
 
 def _only_table(path: Path, sheet: str | None) -> Table:
     tables, faults = [], []
-    for grid in read_grids(path, sheet):
+    for candidate in read_sheets(path, sheet):
         try:
-            tables.append(find_table(grid))
+            tables.append(find_table(candidate))
         except InputError as error:
             faults.append(error)
     if not tables:
@@ -110,19 +110,19 @@ def _only_table(path: Path, sheet: str | None) -> Table:
     if len(tables) > 1:
         names = ", ".join(table.name.removeprefix(str(path)) for table in tables)
         raise InputError(
-            f"{path}: has series on several sheets, {names}; {setting('sheet', 'NAME')}"
+            f"{path}: has series on several sheets, {names}; {setting_hint('sheet', 'NAME')}"
         )
     return tables[0]
 
 
-def _series(table: Table, timeline: Timeline, numbers: list[float]) -> Series:
-    by_period = _without_repeats(table, timeline, numbers)
+def _series(table: Table, row_times: RowTimes, numbers: list[float]) -> Series:
+    by_period = _without_repeats(table, row_times, numbers)
     if not by_period:
         return Series()
     starts, ends, values = np.array(sorted((*key, v) for key, v in by_period.items())).T
     if np.isinf(ends).any():
         times = np.unique(starts)
-        if timeline.marks_ends:
+        if row_times.marks_ends:
             starts, ends = starts - _lengths(-times[::-1])[::-1], starts
         else:
             lengths_s = _lengths(times)[np.searchsorted(times, starts)]
@@ -137,13 +137,13 @@ def _series(table: Table, timeline: Timeline, numbers: list[float]) -> Series:
 
 
 def _without_repeats(
-    table: Table, timeline: Timeline, numbers: list[float]
+    table: Table, row_times: RowTimes, numbers: list[float]
 ) -> dict[tuple[float, float], float]:
     found: dict[tuple[float, float], float] = {}
     lines: dict[tuple[float, float], int] = {}
-    zone_hint = f"if the times are not in {timeline.zone}, {setting('timezone', 'ZONE')}"
+    zone_hint = f"if the times are not in {row_times.zone}, {setting_hint('timezone', 'ZONE')}"
     for row, start, end, value in zip(
-        table.rows, timeline.starts, timeline.ends, numbers, strict=True
+        table.rows, row_times.starts, row_times.ends, numbers, strict=True
     ):
         if math.isnan(start):
             if not math.isnan(value):
@@ -153,8 +153,8 @@ def _without_repeats(
         if math.isnan(found.get(key, math.nan)):
             found[key], lines[key] = value, row.number
         elif value != found[key] and not math.isnan(value):
-            hints = [f"if it holds several areas or meters, {setting('area', 'NAME')}"]
-            hints += [zone_hint] if timeline.zone else []
+            hints = [f"if it holds several areas or meters, {setting_hint('area', 'NAME')}"]
+            hints += [zone_hint] if row_times.zone else []
             cause = f"{formatting.utc(start)} has another value on line {lines[key]}"
             raise table.fault(row, "; ".join([cause, *hints]))
     return found
@@ -173,7 +173,8 @@ def _lengths(times: Floats) -> Floats:
     run_length = np.bincount(run)[run]
     at_an_end = (run == 0) | (run == run[-1])
     recurs = (run_length >= 3) | (at_an_end & (run_length == 2) & (spacing <= HOUR_S))
-    if recurs.mean() < 0.3 and 2 * counts.max() < spacing.size:  # Logged on change, or with jitter.
+    if recurs.mean() < 0.3 and 2 * counts.max() < spacing.size:
+        # The rows were logged on change, or with jitter.
         usual = float(np.median(spacing))
         steady = np.mean(np.abs(spacing - usual) < usual / 4) > 0.8
         lengths = np.where(spacing <= usual * (_JITTER if steady else 10), spacing, usual)

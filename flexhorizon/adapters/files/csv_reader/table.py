@@ -1,12 +1,16 @@
-"""Finding the table in a grid of cells: its rows, its headings, and which columns tell the time."""
+"""Finding the table on a sheet: its rows, its headings, and which columns tell the time."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from flexhorizon.adapters.files.csv_reader.cells import Grid, Line
+from flexhorizon.adapters.files.csv_reader.cells import Line, Sheet
 from flexhorizon.adapters.files.csv_reader.headings import Heading
 from flexhorizon.adapters.files.csv_reader.numbers import numeral
-from flexhorizon.adapters.files.csv_reader.timestamps import Period, parse_count, parse_period
+from flexhorizon.adapters.files.csv_reader.timestamps import (
+    Period,
+    parse_numeric_time,
+    parse_period,
+)
 from flexhorizon.errors import InputError
 
 _SAMPLE = 400
@@ -38,10 +42,10 @@ class Table:
         return str(self.headings[column]) or str(column + 1)
 
 
-def find_table(grid: Grid) -> Table:
-    lines = [line for line in grid.lines if any(line.cells)]
+def find_table(sheet: Sheet) -> Table:
+    lines = [line for line in sheet.lines if any(line.cells)]
     if not lines:
-        raise InputError(f"{grid.name}: is empty")
+        raise InputError(f"{sheet.name}: is empty")
     width = min(max(len(line.cells) for line in lines), _MOST_COLUMNS)
     sample = lines[: _SAMPLE // 2] + lines[_SAMPLE // 2 :: max(len(lines) // (_SAMPLE // 2), 1)]
     parsers = {i: parse for i in range(width) if (parse := _time_parser(sample, i))}
@@ -53,11 +57,11 @@ def find_table(grid: Grid) -> Table:
     days = {column: days_in(column) for column in parsers}
     if not any(days.values()):
         raise InputError(
-            f"{grid.name}: has no rows with a date, such as 2026-01-05 13:00, and a value"
+            f"{sheet.name}: has no rows with a date, such as 2026-01-05 13:00, and a value"
         )
     main = max(days, key=days.__getitem__)
-    first = _first_row(lines, main, parsers[main], grid.name)
-    headings = _headings(grid, lines[first], width)
+    first = _first_row(lines, main, parsers[main], sheet.name)
+    headings = _headings(sheet, lines[first], width)
     times = [
         TimeColumn(column, headings[column], example, parse)
         for column, parse in parsers.items()
@@ -65,21 +69,21 @@ def find_table(grid: Grid) -> Table:
     ]
     dated = _best_dated([one for one in times if 2 * days[one.index] > days[main]])
     last = next(i for i in reversed(range(len(lines))) if _begins_as_row(lines[i], dated))
-    repeated = [line.cells for line in lines[:first]]  # As where files were joined.
+    repeated = [line.cells for line in lines[:first]]  # Headings recur where files were joined.
     rows = [line for line in lines[first : last + 1] if line.cells not in repeated]
     ignored = [line.number for line in lines[last + 1 :]]
-    return Table(grid.name, grid.separator, headings, rows, times, dated, ignored)
+    return Table(sheet.name, sheet.separator, headings, rows, times, dated, ignored)
 
 
 def _time_parser(sample: list[Line], column: int) -> Callable[[str], Period | None] | None:
-    """How to read a column, if most of it is times. A number is one only under such a heading."""
+    """The parser for a column that is mostly times. Plain numbers need a heading that says so."""
     cells = [cell for line in sample if any(map(str.isdigit, cell := line.cell(column)))]
     if 2 * sum(parse_period(cell) is not None for cell in cells) > len(cells):
         all_digits = all(cell.isdigit() for cell in cells[-3:])
         if not all_digits or _is_headed_as_time(sample, column):
             return parse_period
-    are_counts = 2 * sum(parse_count(cell) is not None for cell in cells) > len(cells)
-    return parse_count if are_counts and _is_headed_as_time(sample, column) else None
+    are_numeric = 2 * sum(parse_numeric_time(cell) is not None for cell in cells) > len(cells)
+    return parse_numeric_time if are_numeric and _is_headed_as_time(sample, column) else None
 
 
 def _is_headed_as_time(sample: list[Line], column: int) -> bool:
@@ -89,7 +93,7 @@ def _is_headed_as_time(sample: list[Line], column: int) -> bool:
 def _first_row(
     lines: list[Line], column: int, parse: Callable[[str], Period | None], name: str
 ) -> int:
-    """A title may hold a date as well, but has no number beside it and no row below it."""
+    """The index of the first row of data. A dated title has no number beside it or rows below."""
 
     def is_row(line: Line) -> bool:
         return bool((period := parse(line.cell(column))) and period.start.day)
@@ -110,11 +114,11 @@ def _begins_as_row(line: Line, dated: TimeColumn) -> bool:
     return cell[:1].isdigit() or dated.parse(cell) is not None
 
 
-def _headings(grid: Grid, first: Line, width: int) -> list[Heading]:
-    """From the lines just above the rows: perhaps group names, the names, and perhaps units."""
+def _headings(sheet: Sheet, first: Line, width: int) -> list[Heading]:
+    """The headings, from up to three lines above the rows: group names, names and units."""
     above: list[Line] = []
     for line in reversed(
-        [line for line in grid.lines[: first.number] if line.number < first.number]
+        [line for line in sheet.lines[: first.number] if line.number < first.number]
     ):
         if any(line.cells[1:]) and len(above) < 3:
             above.insert(0, line)
@@ -127,7 +131,7 @@ def _headings(grid: Grid, first: Line, width: int) -> list[Heading]:
 
 
 def _best_dated(columns: list[TimeColumn]) -> TimeColumn:
-    """Starts before ends, and times that leave no doubt before local ones."""
+    """The best column of dates: starts before ends, and unambiguous times before local ones."""
 
     def ambiguity(column: TimeColumn) -> tuple[bool, ...]:
         start, zone = column.example.start, column.heading.zone

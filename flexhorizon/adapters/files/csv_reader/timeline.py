@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import Literal, TypeAlias
 
 from flexhorizon.adapters.files.csv_reader.cells import Line
-from flexhorizon.adapters.files.csv_reader.columns import setting
+from flexhorizon.adapters.files.csv_reader.columns import setting_hint
 from flexhorizon.adapters.files.csv_reader.table import Table, TimeColumn
 from flexhorizon.adapters.files.csv_reader.timestamps import Day, Period, Stamp
 from flexhorizon.adapters.parsing import excerpt
@@ -19,8 +19,8 @@ _EPOCH = datetime(1970, 1, 1)  # noqa: DTZ001 (what the clock on the wall shows)
 
 
 @dataclass(frozen=True)
-class Timeline:
-    """For each row. A time that the clocks skip is NaN, and so is an end that is not given."""
+class RowTimes:
+    """Each row's start and end. A time that the clocks skip is NaN, as is an end not given."""
 
     starts: list[float]
     ends: list[float]
@@ -51,14 +51,17 @@ class TimeLayout:
         self.columns = {one.index for one in table.times}
         self.columns |= set() if self._hours is None else {self._hours}
 
-    def read(self, table: Table, zone: tzinfo, order: DateOrder | None) -> Timeline:
+    def read(self, table: Table, zone: tzinfo, order: DateOrder | None) -> RowTimes:
         zone = self._start.heading.zone or self._dated.heading.zone or zone
         periods = [self._period(table, row) for row in table.rows]
         order = order or _date_order(table, periods)
-        walls = [_wall(table, r, p.start, order) for r, p in zip(table.rows, periods, strict=True)]
+        walls = [
+            _wall_clock_s(table, r, p.start, order)
+            for r, p in zip(table.rows, periods, strict=True)
+        ]
         if self._hours is not None and _counts_from_one(table, self._hours):
             starts = _numbered_hours(walls, periods, zone)
-            return Timeline(starts, [start + HOUR_S for start in starts], False, zone)
+            return RowTimes(starts, [start + HOUR_S for start in starts], False, zone)
         starts = _instants(walls, [period.start.offset_s for period in periods], zone)
         ends = [
             _end(table, row, period, wall, start, zone, order)
@@ -67,7 +70,7 @@ class TimeLayout:
         clocks = {period.start.seconds for period in periods}
         marks_ends = self._start.heading.is_end or (DAY_S in clocks and 0 not in clocks)
         is_local = any(period.start.offset_s is None for period in periods)
-        return Timeline(starts, ends, marks_ends and not periods[0].end, zone if is_local else None)
+        return RowTimes(starts, ends, marks_ends and not periods[0].end, zone if is_local else None)
 
     def _day_of(self, row: Line) -> Period | None:
         return self._dated.parse(row.cell(self._dated.index))
@@ -108,7 +111,7 @@ def _counts_from_one(table: Table, column: int) -> bool:
 
 
 def _numbered_hours(walls: list[float], periods: list[Period], zone: tzinfo) -> list[float]:
-    """Hours 1 to 24. On a day with 23 or 25 of them, they count the time since midnight."""
+    """The starts of hours numbered 1 to 24. On a day with 23 or 25, they count from midnight."""
     hours = [(period.start.seconds or 0) / HOUR_S for period in periods]
     midnights = [wall - hour * HOUR_S for wall, hour in zip(walls, hours, strict=True)]
     last: dict[float, float] = {}
@@ -145,7 +148,7 @@ def _date_order(table: Table, periods: list[Period]) -> DateOrder:
         table.rows[0],
     )
     cause = f'in "{row.cell(table.dated.index)}", either the day or the month may come first'
-    raise table.fault(row, f"{cause}; {setting('dates', 'day_first')}, or month_first")
+    raise table.fault(row, f"{cause}; {setting_hint('dates', 'day_first')}, or month_first")
 
 
 def _date(day: Day, order: DateOrder) -> date:
@@ -161,7 +164,7 @@ def _are_consecutive(days: set[Day], order: DateOrder) -> bool:
     return max(ordinals) - min(ordinals) < len(ordinals)
 
 
-def _wall(table: Table, row: Line, stamp: Stamp, order: DateOrder) -> float:
+def _wall_clock_s(table: Table, row: Line, stamp: Stamp, order: DateOrder) -> float:
     """What the clock shows, as seconds since its 1970."""
     try:
         if stamp.day and 1971 <= stamp.day.year < 2200:
@@ -172,7 +175,11 @@ def _wall(table: Table, row: Line, stamp: Stamp, order: DateOrder) -> float:
 
 
 def _candidates(wall: float, zone: tzinfo) -> tuple[float, float]:
-    """Equal as a rule; ascending in the hour that is repeated, descending in the one skipped."""
+    """The two instants that a local time can mean.
+
+    They are usually equal. They ascend in the hour that autumn repeats, and descend in the one that
+    spring skips.
+    """
     shown = _EPOCH + timedelta(seconds=wall)
     return shown.replace(tzinfo=zone).timestamp(), shown.replace(tzinfo=zone, fold=1).timestamp()
 
@@ -205,10 +212,10 @@ def _end(
 ) -> float:
     if not (stamp := period.end) or math.isnan(start):
         return math.nan
-    end_wall = _wall(table, row, stamp._replace(day=stamp.day or period.start.day), order)
+    end_wall = _wall_clock_s(table, row, stamp._replace(day=stamp.day or period.start.day), order)
     end_wall += end_wall % 60 == 59 or 60 * (
         end_wall % 900 == 840 and end_wall - wall > 60
-    )  # 00:59
+    )  # An inclusive end, such as 00:59 or 00:59:59, means the next minute.
     for shown in (end_wall,) if stamp.day else (end_wall, end_wall + DAY_S):
         if stamp.offset_s is not None:
             options = [shown - stamp.offset_s]

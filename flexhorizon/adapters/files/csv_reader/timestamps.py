@@ -43,7 +43,7 @@ class Day(NamedTuple):
     year: int
     month: int
     day: int
-    mark: str | None = None  # Set if day and month might be the other way round.
+    mark: str | None = None  # The date's separator, if day and month might be swapped.
 
 
 class Stamp(NamedTuple):
@@ -77,8 +77,8 @@ def parse_period(cell: str) -> Period | None:
     return Period(stamp) if (stamp := _stamp(cell, bare=False)) else None
 
 
-def parse_count(cell: str) -> Period | None:
-    """A number that is known to be a time: since 1970, a spreadsheet's days, or all digits."""
+def parse_numeric_time(cell: str) -> Period | None:
+    """A time written as a number: Unix time, a spreadsheet's serial day, or YYYYMMDDhhmmss."""
     if not re.fullmatch(r"[0-9]{1,19}(?:[.,][0-9]+)?", cell):
         return None
     if re.fullmatch(r"20\d\d(?:0\d|1[012])[0-3]\d(?:[0-2]\d(?:[0-5]\d){0,2})", cell):

@@ -1,6 +1,6 @@
 """Two processes search a job problem. This one verifies what they find, and keeps the time.
 
-They are killed at the deadline, so it holds whatever HiGHS or the compiler is doing then.
+They are killed at the deadline, so it is met whatever HiGHS or the compiler is doing then.
 """
 
 import asyncio
@@ -19,7 +19,7 @@ from flexhorizon.models.jobs.offline.result import SearchResult
 from flexhorizon.models.jobs.windows import ConflictError, ContradictionError, windows_of
 
 HANDOVER_S, HANDOVER_PER_JOB_S = 0.15, 2e-4  # To pass on and verify a last schedule.
-GRACE_S = 0.5  # Past the deadline, for a first schedule.
+GRACE_S = 0.5  # How long past the deadline to wait if there is no schedule yet.
 
 log = logging.getLogger(__name__)
 
@@ -45,11 +45,13 @@ class _Coordinator:
     async def run(self, first: Schedule | None) -> SearchResult:
         handover_s = HANDOVER_S + HANDOVER_PER_JOB_S * len(self._problem.workload.jobs)
         self._deadline -= handover_s  # Printing the answer takes as long again.
-        self._tell((self._problem, max(self._deadline - handover_s, time.monotonic() + GRACE_S)))
+        self._broadcast(
+            (self._problem, max(self._deadline - handover_s, time.monotonic() + GRACE_S))
+        )
         self._announce(None)
         if first:
-            self._weigh(first)
-        waiting = {asyncio.create_task(self._follow(process)) for process in self._processes}
+            self._accept_if_better(first)
+        waiting = {asyncio.create_task(self._read_messages(process)) for process in self._processes}
         try:
             while waiting and not self._is_over:
                 timeout_s = min(self._left_s, 0.05)
@@ -72,7 +74,7 @@ class _Coordinator:
     def _is_over(self) -> bool:
         return self._left_s <= 0 or self._result.status in ("optimal", "infeasible")
 
-    async def _follow(self, process: Process) -> None:
+    async def _read_messages(self, process: Process) -> None:
         assert process.stdout
         while not self._is_over:
             try:
@@ -84,7 +86,7 @@ class _Coordinator:
                 return
             match message:
                 case Schedule():
-                    self._weigh(message)
+                    self._accept_if_better(message)
                 case (str(cause), True):
                     raise InputError(cause)
                 case (str(cause), False):
@@ -93,7 +95,7 @@ class _Coordinator:
                     self._result.bound = max(self._result.bound, bound)
                     self._announce(None)
 
-    def _weigh(self, schedule: Schedule) -> None:
+    def _accept_if_better(self, schedule: Schedule) -> None:
         result, objective = self._result, objective_of(self._problem, schedule)
         if objective >= result.objective:
             return
@@ -104,9 +106,9 @@ class _Coordinator:
         self._announce((schedule, objective))
 
     def _announce(self, best: tuple[Schedule, float] | None) -> None:
-        self._tell((best, self._result.bound))
+        self._broadcast((best, self._result.bound))
 
-    def _tell(self, message: object) -> None:
+    def _broadcast(self, message: object) -> None:
         framed = frame(message)
         for process in self._processes:
             if process.stdin and not process.stdin.is_closing():

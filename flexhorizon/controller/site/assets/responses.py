@@ -19,7 +19,7 @@ from flexhorizon.controller.site.fields import (
 )
 from flexhorizon.controller.site.plugins import Plugin
 from flexhorizon.models.response.custom_model import CustomResponse
-from flexhorizon.models.response.flexibility_function import Response, appetite_curve
+from flexhorizon.models.response.flexibility_function import Response, state_drive_curve
 from flexhorizon.models.response.tariffs import Tariff
 
 _ROUNDING = 0.011  # Fitted weights are usually quoted to two decimals.
@@ -51,7 +51,7 @@ class ResponseSpec(Block):
     def _check(self) -> Self:
         if abs((total := sum(self.alpha[1:])) - 1) > _ROUNDING:
             raise fault_at(("alpha",), f"the last three must add up to 1, not {total:g}")
-        if np.abs(appetite_curve(self.model.alpha, np.linspace(0, 1, 1001)[1:-1])).max() >= 1:
+        if np.abs(state_drive_curve(self.model.alpha, np.linspace(0, 1, 1001)[1:-1])).max() >= 1:
             raise fault_at(("alpha",), "these take f(x) outside -1 to 1, where no penalty holds it")
         if self.beta and abs((total := sum(self.beta)) - 1) > _ROUNDING:
             raise fault_at(("beta",), f"must add up to 1, not {total:g}")

@@ -41,7 +41,7 @@ class Choices:
         """A resource's limit in each step. What has begun cannot be stopped, so it always fits."""
         pinned = self.horizon.constant(0.0)
         for options in self.options.values():
-            if kept := len(options.job.kept):
+            if kept := len(options.job.pinned_stints):
                 use = options.in_use(resource, self.horizon.edges)
                 np.add.at(pinned, use.steps, use.amounts * (use.columns < kept))
         return np.maximum(pinned, self.workload.limits[resource])
@@ -55,8 +55,8 @@ class WorkloadColumns:
     def mean_kw(self) -> Terms:
         return joined([block.mean_kw for block in self.blocks.values()])
 
-    def hidden_kw(self, direction: int) -> Terms:
-        return joined([block.hidden_kw(direction) for block in self.blocks.values()])
+    def beyond_mean_kw(self, direction: int) -> Terms:
+        return joined([block.beyond_mean_kw(direction) for block in self.blocks.values()])
 
     def read(self, values: Floats) -> dict[str, Run]:
         return {name: block.read(values) for name, block in self.blocks.items()}
@@ -82,7 +82,7 @@ def add_workload(problem: Problem, choices: Choices) -> WorkloadColumns:
 
 
 def add_to(problem: Problem, rows: Rows, terms: Terms, factor: float = 1.0) -> None:
-    """Add terms to rows that are one for each step."""
+    """Add terms to a family of rows that has one row for each step."""
     some = terms.amounts != 0
     problem.add_terms(rows[terms.steps[some]], terms.columns[some], factor * terms.amounts[some])
 

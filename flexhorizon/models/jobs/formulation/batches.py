@@ -3,7 +3,7 @@
 import numpy as np
 
 from flexhorizon.models.arrays import Floats, Indices
-from flexhorizon.models.jobs.formulation.blocks import Moment
+from flexhorizon.models.jobs.formulation.blocks import EventTime
 from flexhorizon.models.jobs.formulation.options import Options, Terms, overlaps
 from flexhorizon.models.jobs.workload import Run
 from flexhorizon.models.milp import Columns, Problem
@@ -14,7 +14,7 @@ class Batches:
     def __init__(self, problem: Problem, options: Options, horizon: Horizon) -> None:
         self._problem, self._edges = problem, horizon.edges
         self.job, self.options = options.job, options
-        kept = np.arange(len(options)) < len(self.job.kept)
+        kept = np.arange(len(options)) < len(self.job.pinned_stints)
         self.chosen = problem.add_columns(len(options), lower=kept, upper=1.0, integer=True)
         count = problem.add_rows(1, lower=self.job.min_runs, upper=self.job.max_runs)
         problem.add_terms(count, self.chosen)
@@ -23,7 +23,7 @@ class Batches:
         load, self._highest_kw, self._lowest_kw = options.load(horizon.edges)
         self.mean_kw = load._replace(columns=self.chosen[load.columns])
 
-    def hidden_kw(self, direction: int) -> Terms:
+    def beyond_mean_kw(self, direction: int) -> Terms:
         extreme_kw = self._highest_kw if direction > 0 else self._lowest_kw
         excess_kw = direction * (extreme_kw - self.mean_kw.amounts)
         some = excess_kw > 1e-9
@@ -36,11 +36,11 @@ class Batches:
     def runs(self) -> tuple[Columns, Indices]:
         return self.chosen, self.options.mode
 
-    def span(self) -> tuple[Moment, Moment]:
+    def span(self) -> tuple[EventTime, EventTime]:
         start, end = self.options.start, self.options.end
         if self.job.runs_once:
-            return Moment(start, self.chosen), Moment(end, self.chosen)
-        return Moment(start, self._first_by(start)), Moment(end, self._first_by(-end))
+            return EventTime(start, self.chosen), EventTime(end, self.chosen)
+        return EventTime(start, self._mark_first(start)), EventTime(end, self._mark_first(-end))
 
     def read(self, values: Floats) -> Run:
         chosen = values[self.chosen]
@@ -51,8 +51,11 @@ class Batches:
         return self.chosen, self.options.matching(run.stints).astype(float)
 
     def _keep_runs_apart(self, free: Indices) -> None:
-        """A run claims the time from its ramp to the end of its rest. Claims that overlap do so
-        at the beginning of one of them, so those are the only instants to check."""
+        """Keep a job's runs from overlapping, each with its ramp before it and its rest after it.
+
+        Two such periods that overlap do so where one of them begins, so only those instants need a
+        row.
+        """
         job, options = self.job, self.options
         lead_s = job.lead_s((1 << len(job.ramp)) - 1)
         since, until = options.start[free] - lead_s, options.end[free] + job.min_down_s
@@ -61,7 +64,7 @@ class Batches:
         instant, option, _ = overlaps(since, np.maximum(until, since + 0.5), instants)
         self._problem.add_terms(rows[instant], self.chosen[free[option]])
 
-    def _first_by(self, key: Floats) -> Columns:
+    def _mark_first(self, key: Floats) -> Columns:
         """Columns that mark the chosen option with the lowest key."""
         problem, order, count = self._problem, key.argsort(kind="stable"), key.size
         marked, reached = problem.add_binaries(count), problem.add_columns(count, upper=1.0)

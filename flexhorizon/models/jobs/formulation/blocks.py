@@ -10,7 +10,7 @@ from flexhorizon.models.jobs.workload import Job, Run
 from flexhorizon.models.milp import Columns
 
 
-class Moment(NamedTuple):
+class EventTime(NamedTuple):
     """An instant to be decided. Exactly one of the columns is 1, and its time is the instant."""
 
     times: Floats
@@ -21,16 +21,16 @@ class Block(Protocol):
     job: Job
     mean_kw: Terms
 
-    def hidden_kw(self, direction: int) -> Terms:
+    def beyond_mean_kw(self, direction: int) -> Terms:
         """How far the draw (1) or the feed-in (-1) within a step exceeds that step's mean."""
 
     def in_use(self, resource: str) -> Terms: ...
 
     def runs(self) -> tuple[Columns, Indices]:
-        """Columns that each count a run, and its mode."""
+        """The columns that each stand for one run, and the mode of each."""
 
-    def span(self) -> tuple[Moment, Moment]:
-        """The first start and the last end. To be asked once."""
+    def span(self) -> tuple[EventTime, EventTime]:
+        """The first start and the last end. This may add columns, so call it only once."""
 
     def read(self, values: Floats) -> Run: ...
 

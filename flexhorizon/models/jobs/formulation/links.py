@@ -7,7 +7,7 @@ import numpy as np
 
 from flexhorizon.models.arrays import Floats
 from flexhorizon.models.jobs.formulation.batches import Batches
-from flexhorizon.models.jobs.formulation.blocks import Block, Moment
+from flexhorizon.models.jobs.formulation.blocks import Block, EventTime
 from flexhorizon.models.jobs.formulation.options import DRAIN_TOLERANCE
 from flexhorizon.models.jobs.workload import NEGLIGIBLE_S, Link
 from flexhorizon.models.milp import Columns, Problem, Rows
@@ -24,7 +24,7 @@ class _Gap(NamedTuple):
 class Links:
     def __init__(self, problem: Problem, blocks: Mapping[str, Block], grain_s: float) -> None:
         self._problem, self._blocks, self._grain_s = problem, blocks, grain_s
-        self._spans: dict[str, tuple[Moment, Moment]] = {}
+        self._spans: dict[str, tuple[EventTime, EventTime]] = {}
         self._passed: dict[tuple[int, bytes], Columns] = {}
 
     def add(self, block: Block) -> None:
@@ -39,7 +39,7 @@ class Links:
             if cooling := [link for link in links if link.ramp_gaps_s]:
                 self._ramp_after_gaps(block, cooling)
 
-    def _keep_order(self, origin: Moment, lag_s: float, start: Moment) -> None:
+    def _keep_order(self, origin: EventTime, lag_s: float, start: EventTime) -> None:
         """For every t: started by t implies that the origin was passed by t - lag.
 
         These rows describe the convex hull of a link. The paper's
@@ -49,13 +49,18 @@ class Links:
         last_allowed = np.searchsorted(origins, starts - lag_s + NEGLIGIBLE_S) - 1
         binding = np.flatnonzero(last_allowed < origins.size - 1)
         if binding.size:
-            rows = self._problem.add_rows(binding.size, (self._by(start)[binding], 1), upper=0.0)
+            rows = self._problem.add_rows(
+                binding.size, (self._reached_by(start)[binding], 1), upper=0.0
+            )
             possible = last_allowed[binding] >= 0
-            passed = self._by(origin)[last_allowed[binding][possible]]
+            passed = self._reached_by(origin)[last_allowed[binding][possible]]
             self._problem.add_terms(rows[possible], passed, -1)
 
     def _lengthen_by_drain(self, block: Batches, links: list[Link]) -> None:
-        """stretch - 1 < sum of the drains <= stretch, in grains."""
+        """Make the stretch the sum of the drains, rounded up: stretch - 1 < sum <= stretch.
+
+        Both are counted in grains, the workload's `grain_s`.
+        """
         caps = [(link.drain_cap_s or 0.0) / self._grain_s for link in links]
         thousandths = 1000 * np.array([*(link.drain for link in links), *caps])
         # With round figures, no sum lies just above a whole number, and the margin can be wide.
@@ -100,29 +105,29 @@ class Links:
     def _gap(self, block: Block, link: Link) -> _Gap:
         start, end = self._span(block.job.id)[0], self._span(link.job)[1]
         origin = start.times.min()  # Counting from here keeps the factors small.
-        starts, ends = ((moment.times - origin) / self._grain_s for moment in (start, end))
+        starts, ends = ((event.times - origin) / self._grain_s for event in (start, end))
         column = self._problem.add_columns(1, lower=-np.inf)
         row = self._problem.add_rows(1, (column, -1), equals=0.0)
         self._problem.add_terms(row, start.columns, starts)
         self._problem.add_terms(row, end.columns, -ends)
         return _Gap(column, float(starts.min() - ends.max()), float(starts.max() - ends.min()))
 
-    def _span(self, job_id: str) -> tuple[Moment, Moment]:
+    def _span(self, job_id: str) -> tuple[EventTime, EventTime]:
         if job_id not in self._spans:
             self._spans[job_id] = self._blocks[job_id].span()
         return self._spans[job_id]
 
-    def _by(self, moment: Moment) -> Columns:
-        """For each of a moment's distinct times, a column that is 1 if it has come by then.
+    def _reached_by(self, event: EventTime) -> Columns:
+        """For each of an event's distinct times, a column that is 1 if it has happened by then.
 
         A job of fixed length has the same columns for its start and for its end.
         """
         times: Floats
-        times, rank = np.unique(moment.times, return_inverse=True)
-        key = int(moment.columns[0]), rank.tobytes()
+        times, rank = np.unique(event.times, return_inverse=True)
+        key = int(event.columns[0]), rank.tobytes()
         if key not in self._passed:
             passed = self._passed[key] = self._problem.add_columns(times.size, upper=1.0)
             rows = self._problem.add_rows(times.size, (passed, 1), equals=0.0)
             self._problem.add_terms(rows[1:], passed[:-1], -1)
-            self._problem.add_terms(rows[rank], moment.columns, -1)
+            self._problem.add_terms(rows[rank], event.columns, -1)
         return self._passed[key]

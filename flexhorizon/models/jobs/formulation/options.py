@@ -14,7 +14,8 @@ from flexhorizon.models.jobs.workload import NEGLIGIBLE_S, Job, Link, Stint, Wor
 from flexhorizon.models.time.horizon import Horizon
 
 MOST_OPTIONS = 200_000  # Of one job.
-MOST_CELLS, MOST_LIVE_CELLS = 50_000_000, 1_000_000  # Its options times their steps and parts.
+# A job's cells are its options times the steps and pieces of each.
+MOST_CELLS, MOST_LIVE_CELLS = 50_000_000, 1_000_000
 DRAIN_TOLERANCE = 1e-6  # In grains: a sum of drains this little above a whole number is that one.
 
 
@@ -28,7 +29,10 @@ class Terms(NamedTuple):
 
 @dataclass(frozen=True)
 class Options:
-    """The pinned stints come first. The others that differ only in their start are adjacent."""
+    """Every way to run one batch of a job, as arrays with one entry an option.
+
+    The pinned stints come first. Other options that differ only in their start are adjacent.
+    """
 
     job: Job
     start: Floats
@@ -52,6 +56,7 @@ class Options:
 
     @property
     def stretch_s(self) -> Floats:
+        """How much longer than its mode each option lasts, because of drain."""
         durations_s = np.array([mode.duration_s for mode in self.job.modes])
         return np.asarray(self.end - self.start - durations_s[self.mode])
 
@@ -104,9 +109,11 @@ def overlaps(start: Floats, end: Floats, edges: Floats) -> Terms:
 def options_of(
     job: Job, workload: Workload, windows: Mapping[str, Window], horizon: Horizon
 ) -> Options:
-    """Raises ConflictError if there are too few or too many."""
-    rows = [np.array([(s.start, s.end, s.mode, s.ramped) for s in job.kept]).reshape(-1, 4)]
-    if len(job.kept) < job.max_runs:
+    """A job's options. Raises ConflictError if it has none, or too many."""
+    rows = [
+        np.array([(s.start, s.end, s.mode, s.ramped) for s in job.pinned_stints]).reshape(-1, 4)
+    ]
+    if len(job.pinned_stints) < job.max_runs:
         count, cells = 0, 0.0
         parts = len(job.ramp) + max(len(mode.profile_kw) for mode in job.modes)
         for block in _free_options(job, workload, windows, horizon):
@@ -131,7 +138,7 @@ def whole_grains_s(seconds: Floats, grain_s: float) -> Floats:
 
 
 def ramp_called_for(link: Link, gap_s: Floats) -> Indices:
-    """The bits of the phases that such a gap calls for."""
+    """For each gap, the phases of the ramp that it calls for, as a bit mask."""
     exceeded = gap_s[:, None] > np.array(link.ramp_gaps_s)
     return np.asarray(exceeded @ (1 << np.arange(len(link.ramp_gaps_s))))
 
@@ -140,7 +147,7 @@ def _free_options(
     job: Job, workload: Workload, windows: Mapping[str, Window], horizon: Horizon
 ) -> Iterator[Floats]:
     window = windows[job.id]
-    free_from = max([horizon.start, *(stint.end + job.min_down_s for stint in job.kept)])
+    free_from = max([horizon.start, *(stint.end + job.min_down_s for stint in job.pinned_stints)])
     last = window.last_start if job.runs_once else window.last_end
     for (index, mode), ramped in product(enumerate(job.modes), _ramps(job)):
         earliest = max(window.first_start, free_from + job.lead_s(ramped))
@@ -165,8 +172,11 @@ def _starts(
     windows: Mapping[str, Window],
     horizon: Horizon,
 ) -> Floats:
-    """The step boundaries. Live, also the ends of the window, the starts last planned, and those
-    that follow another run without a gap."""
+    """The candidate starts, which are the step boundaries.
+
+    A live plan adds the ends of the window, the starts last planned, and those that follow another
+    run without a gap.
+    """
     edges = horizon.edges
     starts = [edges[np.searchsorted(edges, first) : np.searchsorted(edges, last, "right")]]
     if workload.live:
@@ -197,7 +207,7 @@ def _stretch_range_s(
 
 
 def _ramps(job: Job) -> list[int]:
-    """The sets of phases that some gaps call for."""
+    """The combinations of ramp phases that the job's gaps can call for, as bit masks."""
     if not (links := [link for link in job.after if link.ramp_gaps_s]):
         return [(1 << len(job.ramp)) - 1]
     ramps = {0}

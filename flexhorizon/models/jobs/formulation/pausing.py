@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from flexhorizon.models.arrays import Floats, Indices
-from flexhorizon.models.jobs.formulation.blocks import Moment, joined
+from flexhorizon.models.jobs.formulation.blocks import EventTime, joined
 from flexhorizon.models.jobs.formulation.options import Terms, overlaps
 from flexhorizon.models.jobs.windows import Window
 from flexhorizon.models.jobs.workload import NEGLIGIBLE_S, Job, Piece, Run, Stint
@@ -26,7 +26,7 @@ class Slots:
     edges: Floats
     steps: Indices
     past: Run
-    on_since: float | None  # If it is on now.
+    on_since: float | None  # When the present stint began; None if the job is off.
 
     @classmethod
     def of(cls, job: Job, window: Window, horizon: Horizon) -> "Slots":
@@ -58,12 +58,13 @@ class Pausing:
         self._problem, self.job, self._live = problem, job, live
         self.slots = slots = Slots.of(job, window, horizon)
         self._least, self._length_s = job.least_share or 0.0, np.diff(slots.edges)
-        self._part = self._length_s / np.diff(horizon.edges)[slots.steps]  # Of each slot's step.
-        self._step_s, self._moments = horizon.step_s, list[Moment]()
+        # The share of its step that each slot covers.
+        self._part = self._length_s / np.diff(horizon.edges)[slots.steps]
+        self._step_s, self._events = horizon.step_s, list[EventTime]()
         self.modes = np.array([slots.past.mode] if slots.past.stints else range(len(job.modes)))
         self._picked = problem.add_columns(self.modes.size, upper=1.0, integer=self.modes.size > 1)
         problem.add_terms(problem.add_rows(1, equals=1.0), self._picked)
-        # Without a reason for binaries, a car is a linear program.
+        # On/off binaries are added only where a rule needs them. Charging a car often needs none.
         self._switches = bool(self._least or linked or any(mode.uses for mode in job.modes))
         self.short_s = problem.add_columns(1, upper=np.inf if live else 0.0)
         self.shares, self._on, self._tops = list[Columns](), list[Columns](), list[Columns]()
@@ -72,7 +73,7 @@ class Pausing:
             self._add_mode(int(mode), picked, work)
         self.mean_kw = self._in_steps(self.shares, self._part)
 
-    def hidden_kw(self, direction: int) -> Terms:
+    def beyond_mean_kw(self, direction: int) -> Terms:
         terms = joined([self._in_steps(self._tops, 1.0), self._in_steps(self.shares, -self._part)])
         drawn = all(direction * self.job.modes[mode].power_kw >= 0 for mode in self.modes)
         return terms._replace(amounts=direction * terms.amounts) if drawn else joined([])
@@ -86,7 +87,7 @@ class Pausing:
     def runs(self) -> tuple[Columns, Indices]:
         return self._picked, self.modes
 
-    def span(self) -> tuple[Moment, Moment]:
+    def span(self) -> tuple[EventTime, EventTime]:
         problem, edges, past = self._problem, self.slots.edges, self.slots.past
         begins, ends = problem.add_binaries(edges.size), problem.add_binaries(edges.size)
         for columns in (begins, ends):
@@ -102,8 +103,8 @@ class Pausing:
         elif not past.stints:
             self._relate_to_on(begins[:-1], upper=0.0)
         begin_times = np.full(edges.size, past.start) if past.stints else edges
-        self._moments = [Moment(begin_times, begins), Moment(edges, ends)]
-        return self._moments[0], self._moments[1]
+        self._events = [EventTime(begin_times, begins), EventTime(edges, ends)]
+        return self._events[0], self._events[1]
 
     def read(self, values: Floats) -> Run:
         index, past = int(values[self._picked].argmax()), self.slots.past
@@ -121,8 +122,8 @@ class Pausing:
             same = joins and pieces[-1].power_kw == level_kw
             pieces.append(replace(pieces.pop(), end=end) if same else Piece(start, end, level_kw))
         start, end = (stints[0].start, stints[-1].end) if stints else (edges[0], edges[0])
-        if self._moments:  # Links were measured from these.
-            start, end = (float(m.times[values[m.columns].argmax()]) for m in self._moments)
+        if self._events:  # Links were measured from these.
+            start, end = (float(m.times[values[m.columns].argmax()]) for m in self._events)
         short_s = float(values[self.short_s[0]])
         short_s *= short_s > _NO_SHARE * self._step_s
         return Run(start, end, mode, power_kw, tuple(stints), tuple(pieces), short_s)
@@ -159,7 +160,10 @@ class Pausing:
         self._tops.append(top)
 
     def _keep_least_share(self, share: Columns, on: Columns) -> Columns:
-        """Returns the highest share within each slot."""
+        """Keep the job at or above its least share while it is on.
+
+        Returns the columns that hold the highest share within each slot.
+        """
         problem, least, count = self._problem, self._least, share.size
         if not self._live:
             problem.add_rows(count, (share, 1), (on, -least), lower=0.0)
@@ -202,7 +206,7 @@ class Pausing:
     def _relate_to_on(
         self, columns: Columns, lower: float = -np.inf, upper: float = np.inf
     ) -> None:
-        """Bound, in each slot, the column less 1 if the job is on."""
+        """In each slot, bound the column minus the job's on/off variable."""
         terms = [(on, -1) for on in self._on]
         self._problem.add_rows(columns.size, (columns, 1), *terms, lower=lower, upper=upper)
 

@@ -8,7 +8,7 @@ from flexhorizon.models.arrays import Floats
 from flexhorizon.models.jobs.offline.problem import JobProblem, Objective, Schedule, Storage
 from flexhorizon.models.jobs.verification import mean_load, workload_faults
 
-SLACK = 1e-5
+TOLERANCE = 1e-5
 
 
 def schedule_faults(problem: JobProblem, schedule: Schedule) -> Iterator[str]:
@@ -17,14 +17,17 @@ def schedule_faults(problem: JobProblem, schedule: Schedule) -> Iterator[str]:
         if (power := schedule.store_power.get(name)) is None:
             yield f"store {name}: not scheduled"
             continue
-        level, slack = levels_of(store, power), SLACK * (1 + store.capacity)
-        if power.max() > store.charge_limit + slack or -power.min() > store.discharge_limit + slack:
+        level, tolerance = levels_of(store, power), TOLERANCE * (1 + store.capacity)
+        if (
+            power.max() > store.charge_limit + tolerance
+            or -power.min() > store.discharge_limit + tolerance
+        ):
             yield f"store {name}: beyond its power"
-        if level.min() < -slack or level.max() > store.capacity + slack:
+        if level.min() < -tolerance or level.max() > store.capacity + tolerance:
             yield f"store {name}: beyond its capacity"
-        if level[-1] < store.level - slack:
+        if level[-1] < store.level - tolerance:
             yield f"store {name}: ends lower than it began"
-    if np.any(load_of(problem, schedule) - problem.supply > problem.import_limit + SLACK):
+    if np.any(load_of(problem, schedule) - problem.supply > problem.import_limit + TOLERANCE):
         yield "the import limit is exceeded"
 
 

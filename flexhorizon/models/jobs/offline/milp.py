@@ -14,7 +14,7 @@ GAP = 1e-7  # At which a solution counts as optimal.
 _ACCOUNT = "objective"
 
 
-class Program(Problem):
+class JobMilp(Problem):
     def __init__(self, problem: JobProblem, choices: Choices) -> None:
         is_peak = problem.objective is Objective.PEAK
         typical_price = 1.0 if is_peak else float(np.abs(problem.price).mean()) or 1.0
@@ -44,6 +44,7 @@ class Program(Problem):
         self.jobs.suggest(self, schedule.runs)
 
     def holding(self, schedule: Schedule, names: Iterable[str]) -> Iterator[tuple[Columns, Floats]]:
+        """The columns and values that fix the named jobs to their runs in a schedule."""
         return (self.jobs.blocks[name].encode(schedule.runs[name]) for name in names)
 
     def _add_store(self, store: Storage) -> tuple[Columns, Columns]:
@@ -63,7 +64,7 @@ class Program(Problem):
         return into, out
 
     def _charge_for_peak(self) -> None:
-        """Barth et al., 2."""
+        """Minimise the highest load (Barth et al., equation 2)."""
         peak = self.add_columns(1, lower=-np.inf)
         self.add_cost(_ACCOUNT, peak, 1.0)
         rows = self.add_rows(self._steps, (self.load, 1), (peak, -1), upper=0.0)
@@ -71,6 +72,7 @@ class Program(Problem):
             self._exempt_idle_steps(rows, peak)
 
     def _exempt_idle_steps(self, rows: Rows, peak: Columns) -> None:
+        """Leave the steps in which no job runs out of the peak, which may then be negative."""
         depth, count = -float(self._lowest.min()), len(self.jobs.blocks)
         idle, active = self.add_binaries(self._steps), self.jobs.mean_kw
         self.add_terms(rows, idle, -depth)
@@ -79,7 +81,7 @@ class Program(Problem):
         self.add_rows(1, (peak, 1), lower=-depth)
 
     def _charge_for_energy(self) -> None:
-        """Barth et al., 1, as meant: the price of max(0, load - supply)."""
+        """Minimise the price of max(0, load - supply), as equation 1 of Barth et al. intends."""
         price, supply = self._problem.price, self._problem.supply
         surplus = np.maximum(supply - self._lowest, 0)
         deficit = np.maximum(self._highest - supply, 0)

@@ -10,7 +10,7 @@ from flexhorizon.models.jobs.workload import Job, Stint
 
 
 def crude_bound(problem: JobProblem) -> float:
-    """From the range of the load in each step, and from the energy that must be served."""
+    """A lower bound on the objective, from each step's range of load and the energy needed."""
     jobs = problem.workload.jobs
     lowest = problem.base_load.copy()
     highest = problem.base_load.copy()
@@ -40,7 +40,7 @@ def earliest_schedule(problem: JobProblem, windows: Mapping[str, Window]) -> Sch
 
 
 def may_peak_below_zero(problem: JobProblem) -> bool:
-    """Only jobs that feed in at least as much energy as the others take can bring that about."""
+    """Whether the peak can be negative, which takes jobs that feed in as much as others draw."""
     if problem.counts_idle_steps or problem.objective is not Objective.PEAK:
         return False
     jobs = problem.workload.jobs
@@ -48,7 +48,7 @@ def may_peak_below_zero(problem: JobProblem) -> bool:
     return feeds_in and sum(map(_least_energy, jobs)) <= 0
 
 
-def seeks_highest_load(problem: JobProblem) -> bool:
+def minimises_overall_peak(problem: JobProblem) -> bool:
     """Whether the objective is simply the highest load of all steps, idle or not."""
     return problem.objective is Objective.PEAK and not may_peak_below_zero(problem)
 

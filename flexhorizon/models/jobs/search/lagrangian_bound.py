@@ -10,11 +10,12 @@ from flexhorizon.models.jobs.formulation.assembly import Choices
 from flexhorizon.models.jobs.formulation.blocks import joined
 from flexhorizon.models.jobs.offline.problem import JobProblem
 
-_SMOOTHING = (0.1, 0.02, 0.004, 0.001)  # Of a typical job's priced load.
+# The softness of each pass, as a share of a typical job's weighted load.
+_SMOOTHING = (0.1, 0.02, 0.004, 0.001)
 _ITERATIONS = 250
 
 
-def priced_peak_bounds(problem: JobProblem, choices: Choices) -> Iterator[float]:
+def lagrangian_peak_bounds(problem: JobProblem, choices: Choices) -> Iterator[float]:
     """Ever better Lagrangian bounds on the peak, for jobs that run once and no stores.
 
     The peak is at least any weighted mean of the load, and no job adds less to that mean than its

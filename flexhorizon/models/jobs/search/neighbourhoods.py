@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from flexhorizon.models.jobs.formulation.assembly import Choices
-from flexhorizon.models.jobs.offline.milp import GAP, Program
+from flexhorizon.models.jobs.offline.milp import GAP, JobMilp
 from flexhorizon.models.jobs.offline.problem import JobProblem, Objective, Schedule
 from flexhorizon.models.jobs.search.incumbent import SharedIncumbent
 from flexhorizon.models.milp import Limits, NoSolutionError
@@ -20,7 +20,7 @@ class NeighbourhoodSearch:
     ) -> None:
         self._problem, self._incumbent = problem, incumbent
         self._start: Schedule | None = start
-        self._program, self._random = Program(problem, choices), np.random.default_rng(0)
+        self._program, self._random = JobMilp(problem, choices), np.random.default_rng(0)
         self._names = np.array(list(choices.windows))
         self._size, self._load = 12.0, problem.base_load
 

@@ -4,7 +4,7 @@ import math
 
 from flexhorizon.models.jobs.formulation.assembly import Choices
 from flexhorizon.models.jobs.offline.problem import JobProblem
-from flexhorizon.models.jobs.offline.quick_bounds import seeks_highest_load
+from flexhorizon.models.jobs.offline.quick_bounds import minimises_overall_peak
 from flexhorizon.models.jobs.search.beam_search.bisection import PeakBisection
 from flexhorizon.models.jobs.search.beam_search.packing import Packing
 from flexhorizon.models.jobs.search.clause_learning.encoding import Encoding
@@ -15,9 +15,10 @@ from flexhorizon.models.jobs.search.local_search.search import LocalSearch
 from flexhorizon.models.jobs.search.neighbourhoods import NeighbourhoodSearch
 from flexhorizon.models.time.stopwatch import Stopwatch
 
-LITERALS_PER_S, MOST_LITERALS = 70_000, 2_000_000  # Of a formula that is worth the writing.
-TURNS, LONGEST_TURN_S = 15, 2.0
-IDLE_SHARE = 0.15  # Of a turn, for a method that has nothing to show.
+# A formula is built only if it has no more literals than this for each second left, and in all.
+LITERALS_PER_S, MOST_LITERALS = 70_000, 2_000_000
+TIME_SLICES, LONGEST_SLICE_S = 15, 2.0
+IDLE_SHARE = 0.15  # The share of a time slice for a method that is making no progress.
 BOUND_SHARE = 0.4
 IMPROVING_SEED, PROVING_SEED = 0, 1  # They differ, so that the two cores search apart.
 
@@ -28,7 +29,7 @@ class Portfolio:
     ) -> None:
         self._problem, self._choices = problem, choices
         self._incumbent, self._watch = incumbent, watch
-        self._turn_s = min(watch.left_s / TURNS, LONGEST_TURN_S)
+        self._slice_s = min(watch.left_s / TIME_SLICES, LONGEST_SLICE_S)
 
     def improve(self, neighbourhoods: NeighbourhoodSearch | None) -> None:
         """Local search leads at first. The others join in when it slows down, or finds nothing."""
@@ -37,7 +38,7 @@ class Portfolio:
         self._move(search, IDLE_SHARE)
         packing = Packing.of(problem, self._choices)
         beams = PeakBisection(problem, packing, incumbent, self._watch) if packing else None
-        needs_learner = seeks_highest_load(problem) or math.isinf(search.value)
+        needs_learner = minimises_overall_peak(problem) or math.isinf(search.value)
         learner, learner_gained = self._learner() if needs_learner else None, True
         while self._watch.left_s > 0:
             self._move(search, IDLE_SHARE if beams and search.has_slowed else 1)
@@ -50,7 +51,7 @@ class Portfolio:
                 neighbourhoods.run(self._seconds(2))
 
     def close_gap(self) -> None:
-        """Work at the peak from above and below. Returns at once if there is no way to."""
+        """Lower the peak and raise its bound in turn. Returns at once if no method applies."""
         if learner := self._learner():
             while self._watch.left_s > 0:
                 learner.improve(self._seconds(1))
@@ -77,4 +78,4 @@ class Portfolio:
         return ClauseLearning(self._problem, encoding, self._incumbent)
 
     def _seconds(self, share: float) -> float:
-        return min(share * self._turn_s, self._watch.left_s)
+        return min(share * self._slice_s, self._watch.left_s)

@@ -8,16 +8,17 @@ import math
 
 from flexhorizon.models.jobs.first_fit import first_fit
 from flexhorizon.models.jobs.formulation.assembly import Choices
-from flexhorizon.models.jobs.offline.milp import GAP, Program
+from flexhorizon.models.jobs.offline.milp import GAP, JobMilp
 from flexhorizon.models.jobs.offline.problem import JobProblem, Objective, Schedule
-from flexhorizon.models.jobs.offline.quick_bounds import seeks_highest_load
+from flexhorizon.models.jobs.offline.quick_bounds import minimises_overall_peak
 from flexhorizon.models.jobs.search.incumbent import SharedIncumbent
-from flexhorizon.models.jobs.search.lagrangian_bound import priced_peak_bounds
+from flexhorizon.models.jobs.search.lagrangian_bound import lagrangian_peak_bounds
 from flexhorizon.models.jobs.search.neighbourhoods import NeighbourhoodSearch
 from flexhorizon.models.milp import InfeasibleError, Limits, NoSolutionError, Watcher
 from flexhorizon.models.time.stopwatch import Stopwatch
 
-OPTIONS_PER_S = 400  # With more options than this for each second, HiGHS ends in its first LP.
+# With more options than this for each second, HiGHS would not finish its first LP.
+OPTIONS_PER_S = 400
 # On a peak, HiGHS's bound rises at its root and hardly after. So it gets this share, or this long.
 MILP_SHARE, LEAST_MILP_S = 0.25, 3.0
 
@@ -58,7 +59,7 @@ def _bound_peak(
 ) -> None:
     options = sum(map(len, choices.options.values()))
     if options > OPTIONS_PER_S:
-        for bound in priced_peak_bounds(problem, choices):
+        for bound in lagrangian_peak_bounds(problem, choices):
             incumbent.prove(bound)
     if options <= OPTIONS_PER_S * watch.left_s:
         _solve(problem, choices, incumbent, max(MILP_SHARE * watch.left_s, LEAST_MILP_S))
@@ -70,7 +71,7 @@ def _bound_peak(
 def _solve(
     problem: JobProblem, choices: Choices, incumbent: SharedIncumbent, seconds: float
 ) -> None:
-    program = Program(problem, choices)
+    program = JobMilp(problem, choices)
     if best := incumbent.best:
         program.start_from(best[0])
     watcher = Watcher(lambda values: incumbent.offer(program.read(values)), incumbent.prove)
@@ -88,4 +89,4 @@ def _solve(
 def _is_plain_peak(problem: JobProblem) -> bool:
     jobs = problem.workload.jobs
     plain = bool(jobs) and all(job.runs_once for job in jobs) and not problem.stores
-    return plain and seeks_highest_load(problem)
+    return plain and minimises_overall_peak(problem)

@@ -5,7 +5,7 @@ import pytest
 
 from flexhorizon.adapters.files.job_problem import parse_problem
 from flexhorizon.models.jobs.formulation.assembly import Choices
-from flexhorizon.models.jobs.offline.milp import Program
+from flexhorizon.models.jobs.offline.milp import JobMilp
 from flexhorizon.models.jobs.search.clause_learning.encoding import Encoding
 from flexhorizon.models.jobs.search.clause_learning.search import ClauseLearning
 from flexhorizon.models.jobs.search.local_search.search import LocalSearch
@@ -38,7 +38,7 @@ def test_it_proves_the_peak_that_the_milp_proves(seed):
     problem = crowd(seed)
     learner, incumbent, choices = reasoner_of(problem)
     learner.improve(math.inf)
-    optimum = Program(problem, choices).solve(Limits(gap=0)).bound
+    optimum = JobMilp(problem, choices).solve(Limits(gap=0)).bound
     assert (incumbent.bound, incumbent.objective) == pytest.approx((optimum, optimum), abs=1e-4)
 
 
@@ -55,7 +55,7 @@ def test_the_unit_of_power_makes_no_difference(unit):
 def test_from_the_schedule_of_another_method_the_bound_rises_to_the_optimum_and_no_further():
     problem = crowd(1)
     learner, incumbent, choices = reasoner_of(problem)
-    optimum = Program(problem, choices).solve(Limits(gap=0)).bound
+    optimum = JobMilp(problem, choices).solve(Limits(gap=0)).bound
     while not incumbent.best:
         for schedule in LocalSearch(problem, choices, seed=0).run(0.01):
             incumbent.offer(schedule)

@@ -18,7 +18,7 @@ from flexhorizon.models.jobs.search.clause_learning.sat.state import FALSE, TRUE
 
 def solved(one):
     solution = None
-    while solution is None and not one.is_impossible:
+    while solution is None and not one.is_unsatisfiable:
         solution = one.attempt()
     return solution
 
@@ -67,9 +67,9 @@ def test_the_least_of_a_sum_under_random_rules_is_that_of_trying_every_assignmen
 
 @pytest.mark.parametrize(("pigeons", "fits"), [(7, True), (8, False)])
 def test_pigeons_need_a_hole_each_however_little_may_be_remembered(pigeons, fits, monkeypatch):
-    monkeypatch.setattr(clauses, "ROOM", 50)
-    monkeypatch.setattr(clauses, "LITERALS_EACH", 5)
-    monkeypatch.setattr(solver, "SPARED", 10)
+    monkeypatch.setattr(clauses, "SPARE_CLAUSES", 50)
+    monkeypatch.setattr(clauses, "LITERALS_PER_CLAUSE", 5)
+    monkeypatch.setattr(solver, "KEPT_LEARNED", 10)
     formula = Formula()
     sits = [[formula.new() for _ in range(7)] for _ in range(pigeons)]
     for pigeon in sits:

@@ -26,7 +26,7 @@ FULL_SCALE = 2.0**56  # Weights are whole numbers. A row's `_span` is scaled to 
 
 
 class Encoding(Formula):
-    """Raises TooLargeError."""
+    """A job problem as a formula. Raises TooLargeError if it outgrows `most_literals`."""
 
     def __init__(self, problem: JobProblem, choices: Choices, most_literals: float) -> None:
         super().__init__(most_literals)
@@ -51,14 +51,14 @@ class Encoding(Formula):
         self._spans = np.array([_span(load[step]) for step in range(len(room))])
 
     def limits_for(self, peak: float) -> Indices:
-        """Of the `load_rows`."""
+        """The limits on `load_rows` that keep the load at or below that peak."""
         shares = np.clip((peak - self._base_load) / self._spans, -1, 1)
         return np.asarray(FULL_SCALE * shares, dtype=int)
 
-    def stating(self, schedule: Schedule) -> Iterator[int]:
+    def literals_of(self, schedule: Schedule) -> Iterator[int]:
         """Literals from which the rest of that schedule follows."""
         for name, one in self._jobs.items():
-            yield from one.stating(schedule.runs[name].stints[0])
+            yield from one.literals_of(schedule.runs[name].stints[0])
 
     def read(self, solution: Flags) -> Schedule:
         jobs = self._jobs.items()
@@ -117,7 +117,7 @@ def _by_step(parts: Iterable[Iterable[tuple[int, Amount]]]) -> dict[int, list[Am
 
 
 def _span(amounts: list[Amount]) -> float:
-    """More than the sum can be, either way."""
+    """A bound that exceeds the sum's magnitude, whichever literals are true."""
     return 2 * sum(abs(amount) for _, amount in amounts) or 1.0
 
 

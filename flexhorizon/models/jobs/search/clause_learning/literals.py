@@ -41,7 +41,7 @@ class JobLiterals:
             require_sum(formula, self.start, length, self.end)
 
     def load(self) -> Iterator[tuple[int, Amount]]:
-        """By step. A ramp's may lie before the first."""
+        """Each step's terms of the load. A ramp may reach steps before 0."""
         for k, (phase, drawn) in enumerate(zip(self.job.ramp, self.phases, strict=True), 1):
             for start in self.start.values:
                 literal = self._formula.all_of(drawn, *self.start.equals(start))
@@ -61,7 +61,7 @@ class JobLiterals:
     def makes(self, product: str) -> list[Amount]:
         return [(one, self.job.modes[m].makes.get(product, 0.0)) for m, one in self.modes.items()]
 
-    def stating(self, stint: Stint) -> list[int]:
+    def literals_of(self, stint: Stint) -> list[int]:
         return [*self.start.equals(int(stint.start)), self.modes[stint.mode]]
 
     def stint_in(self, solution: Flags) -> Stint:
@@ -71,7 +71,7 @@ class JobLiterals:
         return Stint(float(start), float(end), mode, ramped)
 
     def _during(self, piece: Piece, chosen: int) -> Iterator[tuple[int, Amount]]:
-        """The piece counts from the start, and is cut off by the end."""
+        """Each step's term for a piece, timed from the job's start and cut off by its end."""
         if not piece.power_kw:
             return
         since, is_last = int(piece.start), piece.end == math.inf

@@ -5,14 +5,15 @@ import math
 from flexhorizon.models.arrays import Flags
 from flexhorizon.models.jobs.offline.evaluation import objective_of
 from flexhorizon.models.jobs.offline.problem import JobProblem
-from flexhorizon.models.jobs.offline.quick_bounds import seeks_highest_load
+from flexhorizon.models.jobs.offline.quick_bounds import minimises_overall_peak
 from flexhorizon.models.jobs.search.clause_learning.encoding import Encoding
 from flexhorizon.models.jobs.search.clause_learning.sat.solver import Solver
 from flexhorizon.models.jobs.search.incumbent import SharedIncumbent
 from flexhorizon.models.time.stopwatch import Stopwatch
 
-STEP = 1e-6  # A peak counts as lower if it is so by this, and by this share of itself.
-FIRST_REACH, SHORTENING = 0.25, 0.6  # Of the gap: how far above the bound a proof is tried.
+STEP = 1e-6  # A peak counts as lower if it falls by this much plus this share of itself.
+# A proof is first tried this share of the gap above the bound. The share shrinks with each timeout.
+FIRST_GAP_SHARE, GAP_SHARE_DECAY = 0.25, 0.6
 
 
 class ClauseLearning:
@@ -20,53 +21,55 @@ class ClauseLearning:
 
     def __init__(self, problem: JobProblem, encoding: Encoding, incumbent: SharedIncumbent) -> None:
         self._problem, self._encoding, self._incumbent = problem, encoding, incumbent
-        self._lowers_peak = seeks_highest_load(problem)
+        self._lowers_peak = minimises_overall_peak(problem)
         self._solver, self._ceiling = Solver(encoding), math.inf
         # What is learned under one ceiling is void under a higher, so proofs have their own solver.
         self._prover: Solver | None = None
-        self._claim, self._reach = math.inf, FIRST_REACH
+        self._trial_bound, self._gap_share = math.inf, FIRST_GAP_SHARE
 
     def improve(self, seconds: float) -> bool:
         """Search near the best schedule for a better one. Returns whether there was one."""
         watch, found = Stopwatch(seconds), False
-        while watch.left_s > 0 and not self._solver.is_impossible:
+        while watch.left_s > 0 and not self._solver.is_unsatisfiable:
             if (found or self._incumbent.best) and not self._lowers_peak:
                 break
-            self._catch_up()
+            self._adopt_incumbent()
             if (solution := self._solver.attempt()) is not None:
                 self._offer(solution)
                 found = True
-        if self._solver.is_impossible:
+        if self._solver.is_unsatisfiable:
             self._incumbent.prove(self._ceiling)
         return found
 
     def raise_bound(self, seconds: float) -> None:
         """Try to rule out a peak a little above the bound. If that takes long, aim lower."""
         watch, bound = Stopwatch(seconds), self._incumbent.bound
-        self._catch_up()
+        self._adopt_incumbent()
         while watch.left_s > 0 and STEP * (1 + abs(bound)) < self._ceiling - bound < math.inf:
-            if not self._prover or self._claim <= bound:
-                self._prover, self._claim = Solver(self._encoding), math.inf
-            self._claim = min(self._claim, bound + self._reach * (self._ceiling - bound))
-            self._cap(self._prover, self._claim)
-            if (solution := self._settle(self._prover, watch)) is not None:
+            if not self._prover or self._trial_bound <= bound:
+                self._prover, self._trial_bound = Solver(self._encoding), math.inf
+            self._trial_bound = min(
+                self._trial_bound, bound + self._gap_share * (self._ceiling - bound)
+            )
+            self._cap(self._prover, self._trial_bound)
+            if (solution := self._solve_in_time(self._prover, watch)) is not None:
                 self._offer(solution)
-            elif self._prover.is_impossible:
-                self._incumbent.prove(bound := self._claim)
+            elif self._prover.is_unsatisfiable:
+                self._incumbent.prove(bound := self._trial_bound)
             else:
-                self._reach *= SHORTENING
+                self._gap_share *= GAP_SHARE_DECAY
 
     @staticmethod
-    def _settle(solver: Solver, watch: Stopwatch) -> Flags | None:
+    def _solve_in_time(solver: Solver, watch: Stopwatch) -> Flags | None:
         solution = None
-        while solution is None and not solver.is_impossible and watch.left_s > 0:
+        while solution is None and not solver.is_unsatisfiable and watch.left_s > 0:
             solution = solver.attempt()
         return solution
 
-    def _catch_up(self) -> None:
+    def _adopt_incumbent(self) -> None:
         """Go on from the best schedule, if another method found it."""
         if (best := self._incumbent.best) and best[1] <= self._ceiling:
-            held = Solver(self._encoding, given=self._encoding.stating(best[0]))
+            held = Solver(self._encoding, given=self._encoding.literals_of(best[0]))
             self._go_below(best[1], held.attempt())
 
     def _offer(self, solution: Flags) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 
 from flexhorizon.models.arrays import Flags, Floats, Indices, compiled
 
-SLACK = 1e-7  # Rounding in the rows' running sums.
+TOLERANCE = 1e-7  # Rounding in the rows' running sums.
 _DRAWS = 1024  # The noise comes from a table of this size, read from a random place on.
 _at = np.uint64  # An unsigned index spares the test for a negative one.
 
@@ -69,23 +69,23 @@ def descend(
     sweeps: int,
     noise: float,
     growth: float,
-    fading: float,
+    decay: float,
     seed: int,
 ) -> int:
     """Move jobs until no rule is broken. Returns the sweeps made, negative if one still is."""
     np.random.seed(seed)  # noqa: NPY002 (numba's own generator)
     costs = np.empty(land.start.size)
-    luck = noise * np.log(np.linspace(1.0, 1 / _DRAWS, _DRAWS))
-    np.random.shuffle(luck)  # noqa: NPY002
+    noises = noise * np.log(np.linspace(1.0, 1 / _DRAWS, _DRAWS))
+    np.random.shuffle(noises)  # noqa: NPY002
     for sweep in range(1, sweeps + 1):
-        _sweep(land, state, movers, luck, costs)
-        if _reweigh(land, state, growth, fading) == 0:
+        _sweep(land, state, movers, noises, costs)
+        if _reweigh(land, state, growth, decay) == 0:
             return sweep
     return -sweeps
 
 
 @compiled
-def _sweep(land: Landscape, state: State, movers: Indices, luck: Floats, costs: Floats) -> None:
+def _sweep(land: Landscape, state: State, movers: Indices, noises: Floats, costs: Floats) -> None:
     # One function with local names: a call that takes the tuples costs more than a whole move.
     chosen, level, ceiling, weight, link_weight, fit_weight = state
     first_range, lows, highs, amounts = land.first_range, land.low, land.high, land.amount
@@ -106,7 +106,7 @@ def _sweep(land: Landscape, state: State, movers: Indices, luck: Floats, costs: 
         return cost
 
     def weigh_rows(first: int, last: int) -> None:
-        """Options that slide share all their rows but one at each end with the one before."""
+        """Cost each option's rows. Sliding one by a step changes only a row at each end."""
         while first < last:
             beyond = first + slides[first]
             costs[first:beyond] = 0.0
@@ -145,12 +145,12 @@ def _sweep(land: Landscape, state: State, movers: Indices, luck: Floats, costs: 
             weigh_link(land.touch[touch], job, first, last)
         best, lowest = first, np.inf
         for option in range(first, last):
-            cost = costs[_at(option)] + luck[(draw + option) & (_DRAWS - 1)]
+            cost = costs[_at(option)] + noises[(draw + option) & (_DRAWS - 1)]
             if cost < lowest:
                 chosen[job] = option
                 for watch in range(land.first_watched[job], land.first_watched[job + 1]):
                     other = land.watched[watch]
-                    cost += fit_weight[other] * _misfit(land.gaps, chosen, other)
+                    cost += fit_weight[other] * _gap_violation(land.gaps, chosen, other)
                 if cost < lowest:
                     best, lowest = option, cost
         chosen[job] = best
@@ -158,7 +158,7 @@ def _sweep(land: Landscape, state: State, movers: Indices, luck: Floats, costs: 
 
 
 @compiled
-def _misfit(gaps: Gaps, chosen: Indices, job: int) -> float:
+def _gap_violation(gaps: Gaps, chosen: Indices, job: int) -> float:
     """How far a job's length and ramp are from those that its gaps call for."""
     options, first_link, links = gaps
     option, drained, ramped = chosen[job], 0.0, 0
@@ -172,15 +172,15 @@ def _misfit(gaps: Gaps, chosen: Indices, job: int) -> float:
 
 
 @compiled
-def _reweigh(land: Landscape, state: State, growth: float, fading: float) -> int:
+def _reweigh(land: Landscape, state: State, growth: float, decay: float) -> int:
     """Raise the weights of the broken rules and let all fade. Returns how many are broken."""
     broken, chosen = 0, state.chosen
 
     def updated(weight: float, unit: float, is_broken: bool) -> float:
-        return weight + fading * (unit - weight) + growth * unit * is_broken
+        return weight + decay * (unit - weight) + growth * unit * is_broken
 
     for row in range(state.level.size):
-        over = state.level[row] > state.ceiling[row] + SLACK
+        over = state.level[row] > state.ceiling[row] + TOLERANCE
         state.row_weight[row] = updated(state.row_weight[row], 1 / land.scale[row], over)
         broken += over
     for link in range(land.lag.size):
@@ -190,7 +190,7 @@ def _reweigh(land: Landscape, state: State, growth: float, fading: float) -> int
         state.link_weight[link] = updated(state.link_weight[link], 1.0, early)
         broken += early
     for job in range(chosen.size if land.watched.size else 0):
-        unfit = _misfit(land.gaps, chosen, job) > 0
+        unfit = _gap_violation(land.gaps, chosen, job) > 0
         state.fit_weight[job] = updated(state.fit_weight[job], 1.0, unfit)
         broken += unfit
     return broken

@@ -12,12 +12,14 @@ from flexhorizon.models.jobs.search.local_search.kernel import State, descend
 from flexhorizon.models.jobs.search.local_search.landscape import landscape_of
 from flexhorizon.models.time.stopwatch import Stopwatch
 
-# Noise, growth and fading of the weights. No setting suits every problem, so they take turns.
+# The noise, and the weights' growth and decay. No setting suits every problem, so they take turns.
 SETTINGS = ((0.1, 1.0, 0.01), (0.05, 0.4, 0.002), (0.02, 1.0, 0.001), (0.1, 2.0, 0.05))
-WORK = 2_000_000  # Options weighed between two looks at the clock.
-TURN = 25  # Such spells of work before the next setting.
-BOLDEST, USUAL, FINEST = 0.03, 3e-3, 2e-5  # Of the peak: how much lower the next one has to be.
-HOTTEST, COLDEST = 0.5, 1e-3  # The noise, when cost is annealed.
+# A round weighs about this many options; the clock is read between rounds.
+OPTIONS_PER_ROUND = 2_000_000
+ROUNDS_PER_SETTING = 25
+# The cut is the share of the best peak by which the next one has to be lower.
+LARGEST_CUT, SLOW_CUT, SMALLEST_CUT = 0.03, 3e-3, 2e-5
+FIRST_NOISE, LAST_NOISE = 0.5, 1e-3  # When cost is annealed, the noise falls from one to the other.
 
 
 class LocalSearch:
@@ -32,15 +34,17 @@ class LocalSearch:
         self._movable = np.flatnonzero(np.diff(land.first_option) > 1)
         self._since = np.minimum.reduceat(land.start, firsts).astype(int)
         self._until = np.maximum.reduceat(land.end, firsts).astype(int)
-        self._sweeps = max(WORK // (land.start.size + level.size + 50 * firsts.size + 1000), 1)
-        self._spells, self._reach = 0, BOLDEST
+        self._sweeps = max(
+            OPTIONS_PER_ROUND // (land.start.size + level.size + 50 * firsts.size + 1000), 1
+        )
+        self._rounds, self._cut = 0, LARGEST_CUT
         self.value, self._best, self._peak = math.inf, firsts.copy(), math.inf
         self._recount()
 
     @property
     def has_slowed(self) -> bool:
-        """Whether the peak no longer falls in bold steps."""
-        return self._reach <= USUAL
+        """Whether the peak now falls only by small cuts."""
+        return self._cut <= SLOW_CUT
 
     def adopt(self, schedule: Schedule, value: float) -> None:
         """Go on from a schedule that is better than any found here."""
@@ -49,7 +53,7 @@ class LocalSearch:
                 option = table.matching(schedule.runs[table.job.id].stints).argmax()
                 self._state.chosen[job] = self._land.first_option[job] + option
             self._recount()
-            self._note()
+            self._keep_if_best()
 
     def run(self, seconds: float) -> Iterator[Schedule]:
         """Search for that long, and yield the best schedule now and then if it is new."""
@@ -57,7 +61,7 @@ class LocalSearch:
         pause_s, next_s = 0.1 + len(self._tables) / 1000, math.inf
         while watch.left_s > 0:
             if self._problem.objective is Objective.PEAK or self.value == math.inf:
-                self._squeeze()
+                self._lower_peak()
             else:
                 self._anneal(watch.left_s / seconds)
             if self.value < told and watch.left_s < next_s:
@@ -66,37 +70,39 @@ class LocalSearch:
         if self.value < told:
             yield self._schedule()
 
-    def _squeeze(self) -> None:
+    def _lower_peak(self) -> None:
         """Look for a schedule under a ceiling a little below the best peak."""
-        self._spells += 1
+        self._rounds += 1
         if self.value < math.inf:
-            self._cap(self.value - self._reach * max(abs(self.value), 1e-3))
-        if self._descend(self._movers(), *SETTINGS[self._spells // TURN % len(SETTINGS)]):
-            self._reach = min(self._reach * 1.5, BOLDEST)
-        else:  # A bold step is given up soon, a small one only after several settings.
-            self._reach = max(self._reach * (0.98 if self.has_slowed else 0.8), FINEST)
+            self._cap(self.value - self._cut * max(abs(self.value), 1e-3))
+        if self._descend(
+            self._movers(), *SETTINGS[self._rounds // ROUNDS_PER_SETTING % len(SETTINGS)]
+        ):
+            self._cut = min(self._cut * 1.5, LARGEST_CUT)
+        else:  # A large cut is given up soon, a small one only after several settings.
+            self._cut = max(self._cut * (0.98 if self.has_slowed else 0.8), SMALLEST_CUT)
 
     def _anneal(self, share_left: float) -> None:
         problem = self._problem
-        if problem.objective is Objective.MIXED and self._spells % TURN == 0:
+        if problem.objective is Objective.MIXED and self._rounds % ROUNDS_PER_SETTING == 0:
             drawn = max(self._peak * self._random.uniform(0.9, 1.03), problem.peak_reached)
             self._cap(problem.supply + drawn)
-        self._spells += 1
-        noise = COLDEST * (HOTTEST / COLDEST) ** share_left
+        self._rounds += 1
+        noise = LAST_NOISE * (FIRST_NOISE / LAST_NOISE) ** share_left
         self._descend(self._movable, noise, 0.3, 0.002)
 
-    def _descend(self, movers: Indices, noise: float, growth: float, fading: float) -> bool:
+    def _descend(self, movers: Indices, noise: float, growth: float, decay: float) -> bool:
         seed = int(self._random.integers(2**31))
-        if descend(self._land, self._state, movers, self._sweeps, noise, growth, fading, seed) < 0:
+        if descend(self._land, self._state, movers, self._sweeps, noise, growth, decay, seed) < 0:
             return False
         self._recount()
-        self._note()
+        self._keep_if_best()
         return True
 
     def _movers(self) -> Indices:
-        """Mostly, only the jobs that can reach a step where the load has lately been too high."""
+        """The jobs to move. Once progress slows, mostly those that can reach an overloaded step."""
         strain = self._state.row_weight[: self._steps] * self._land.scale[0] - 1
-        if not self.has_slowed or self._spells % 5 == 0 or self._limits.size > self._steps:
+        if not self.has_slowed or self._rounds % 5 == 0 or self._limits.size > self._steps:
             return self._movable
         hot = np.append(0, np.cumsum(strain >= 0.1 * strain.max()))
         return np.compress((hot[self._until] > hot[self._since])[self._movable], self._movable)
@@ -115,7 +121,7 @@ class LocalSearch:
         level[:] = np.cumsum(rises - falls)[:-1]
         level[: self._steps] += self._problem.base_load
 
-    def _note(self) -> None:
+    def _keep_if_best(self) -> None:
         problem, load = self._problem, self._state.level[: self._steps]
         drawn = np.maximum(load - problem.supply, 0.0)
         rise = max(drawn.max() - problem.peak_reached, 0.0)

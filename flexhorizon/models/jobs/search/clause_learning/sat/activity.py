@@ -8,18 +8,18 @@ from flexhorizon.models.jobs.search.clause_learning.sat.state import (
     unsigned,
 )
 
-FADING = 0.95
+DECAY = 0.95
 
 
 @compiled
-def favour(order: Activity, variables: Naturals) -> None:
-    """Raise those variables. In place of lowering all others, the next raise is larger."""
+def bump_activity(order: Activity, variables: Naturals) -> None:
+    """Raise these variables' activity. Rather than decay all others, make the next bump larger."""
     _, heap, slot, activity, bump, _ = order
     for variable in variables:
         activity[variable] += bump[0]
         if slot[variable] != END:
-            _rise(heap, slot, activity, variable, int(slot[variable]))
-    bump[0] /= FADING
+            _sift_up(heap, slot, activity, variable, int(slot[variable]))
+    bump[0] /= DECAY
     if bump[0] > 1e100:
         for variable in range(activity.size):
             activity[variable] /= bump[0]
@@ -27,19 +27,20 @@ def favour(order: Activity, variables: Naturals) -> None:
 
 
 @compiled
-def reopen(order: Activity, literals: Naturals) -> None:
+def reinsert(order: Activity, literals: Naturals) -> None:
+    """Put the variables of these literals back into the heap, now that they are unassigned."""
     total, heap, slot, activity, _, _ = order
     for literal in literals:
         variable = unsigned(literal >> 1)
         if slot[variable] == END:
-            _rise(heap, slot, activity, variable, total[0])
+            _sift_up(heap, slot, activity, variable, total[0])
             total[0] += 1
 
 
 @compiled
-def next_guess(order: Activity, holds: Flags) -> int:
+def next_decision(order: Activity, holds: Flags) -> int:
     """The literal to try for the topmost variable that has no value yet."""
-    total, heap, slot, activity, _, guess = order
+    total, heap, slot, activity, _, phase = order
     while True:
         top, at = heap[0], 0
         total[0] -= 1
@@ -49,14 +50,14 @@ def next_guess(order: Activity, holds: Flags) -> int:
                 child += activity[heap[unsigned(child + 1)]] > activity[heap[unsigned(child)]]
             heap[unsigned(at)] = heap[unsigned(child)]
             slot[heap[unsigned(at)]], at = at, child
-        _rise(heap, slot, activity, heap[total[0]], at)
+        _sift_up(heap, slot, activity, heap[total[0]], at)
         slot[top] = END
         if not (holds[2 * top] or holds[2 * top + 1]):
-            return int(guess[top])
+            return int(phase[top])
 
 
 @compiled
-def _rise(heap: Naturals, slot: Naturals, activity: Floats, variable: unsigned, at: int) -> None:
+def _sift_up(heap: Naturals, slot: Naturals, activity: Floats, variable: unsigned, at: int) -> None:
     while at and activity[heap[unsigned((at - 1) >> 1)]] < activity[variable]:
         heap[unsigned(at)] = heap[unsigned((at - 1) >> 1)]
         slot[heap[unsigned(at)]], at = at, (at - 1) >> 1

@@ -3,7 +3,11 @@
 import numpy as np
 
 from flexhorizon.models.arrays import compiled
-from flexhorizon.models.jobs.search.clause_learning.sat.activity import favour, next_guess, reopen
+from flexhorizon.models.jobs.search.clause_learning.sat.activity import (
+    bump_activity,
+    next_decision,
+    reinsert,
+)
 from flexhorizon.models.jobs.search.clause_learning.sat.clauses import has_room, learn
 from flexhorizon.models.jobs.search.clause_learning.sat.conflict_analysis import (
     SCRATCH_ROWS,
@@ -22,55 +26,55 @@ from flexhorizon.models.jobs.search.clause_learning.sat.state import (
     unsigned,
 )
 
-OPEN, SOLVED, IMPOSSIBLE = range(3)
+UNKNOWN, SATISFIABLE, UNSATISFIABLE = range(3)
 
 
 @compiled
-def descend(
+def run_cdcl(
     rules: Rules, clauses: Clauses, trail: Trail, activity: Activity, conflicts: int
 ) -> int:
-    """Search afresh, up to so many conflicts. A solution is left on the trail."""
-    marks, variables = trail.marks, activity.heap.size
+    """Search until so many conflicts have passed. A solution is left on the trail."""
+    counters, variables = trail.counters, activity.heap.size
     scratch = np.zeros((SCRATCH_ROWS, variables + 2), unsigned)
     while True:
         false, why = propagate(rules, clauses, trail)
         if false < 0:
-            if marks[SIZE] == variables:
-                return SOLVED
+            if counters[SIZE] == variables:
+                return SATISFIABLE
             if conflicts <= 0:
-                return OPEN
-            trail.level_end[marks[LEVEL]] = marks[SIZE]
-            marks[LEVEL] += 1
-            literal, reason = next_guess(activity, trail.holds), DECISION
-        elif not marks[LEVEL]:
-            return IMPOSSIBLE
-        elif not has_room(clauses, marks[SIZE]):
-            return OPEN
+                return UNKNOWN
+            trail.level_end[counters[LEVEL]] = counters[SIZE]
+            counters[LEVEL] += 1
+            literal, reason = next_decision(activity, trail.holds), DECISION
+        elif not counters[LEVEL]:
+            return UNSATISFIABLE
+        elif not has_room(clauses, counters[SIZE]):
+            return UNKNOWN
         else:
             conflicts -= 1
             blamed, involved = analyse(rules, clauses, trail, false, why, scratch)
-            favour(activity, involved)
+            bump_activity(activity, involved)
             level, reason = learn(clauses, blamed, trail.level, scratch[0])
-            retreat(rules, trail, activity, level)
+            backtrack(rules, trail, activity, level)
             literal = blamed[0] ^ 1
         variable = literal >> 1
-        trail.holds[literal], trail.literals[marks[SIZE]] = True, literal
-        trail.place[variable], trail.level[variable] = marks[SIZE], marks[LEVEL]
+        trail.holds[literal], trail.literals[counters[SIZE]] = True, literal
+        trail.place[variable], trail.level[variable] = counters[SIZE], counters[LEVEL]
         trail.reason[variable] = reason
-        marks[SIZE] += 1
+        counters[SIZE] += 1
 
 
 @compiled
-def retreat(rules: Rules, trail: Trail, activity: Activity, level: int) -> None:
-    """Take back all that came after that level."""
+def backtrack(rules: Rules, trail: Trail, activity: Activity, level: int) -> None:
+    """Undo every assignment made after that decision level."""
     first_use, use_row, use_weight = rules.first_use, rules.use_row, rules.use_weight
-    marks, known, level_end, holds, _, _, _, slack = trail
-    if level < marks[LEVEL]:
-        for at in range(level_end[level], marks[SIZE]):
+    counters, known, level_end, holds, _, _, _, slack = trail
+    if level < counters[LEVEL]:
+        for at in range(level_end[level], counters[SIZE]):
             literal = known[unsigned(at)]
             holds[literal] = False
-            if at < marks[HEAD]:
+            if at < counters[HEAD]:
                 for use in range(first_use[literal], first_use[unsigned(literal + 1)]):
                     slack[use_row[use]] += use_weight[use]
-        reopen(activity, known[level_end[level] : marks[SIZE]])
-        marks[SIZE], marks[HEAD], marks[LEVEL] = level_end[level], level_end[level], level
+        reinsert(activity, known[level_end[level] : counters[SIZE]])
+        counters[SIZE], counters[HEAD], counters[LEVEL] = level_end[level], level_end[level], level

@@ -14,34 +14,36 @@ from flexhorizon.models.jobs.search.clause_learning.sat.state import (
     unsigned,
 )
 
-LASTING_GLUE = 3  # Clauses that tie so few levels together are kept for good.
-ROOM, LITERALS_EACH = 3000, 100  # For what is learned until the store is next rebuilt.
+# Clauses that span no more decision levels than this (their LBD) are kept for good.
+LASTING_GLUE = 3
+# The room for clauses learned until the store is next rebuilt.
+SPARE_CLAUSES, LITERALS_PER_CLAUSE = 3000, 100
 
 
-def stored(sizes: Indices, literals: Naturals, glue: Naturals, variables: int) -> Clauses:
+def build_store(sizes: Indices, literals: Naturals, glue: Naturals, variables: int) -> Clauses:
     """A store of these clauses, with room for more."""
     clauses = Clauses(
         total=np.array([sizes.size]),
-        first_literal=np.pad(firsts(sizes).astype(unsigned), (0, ROOM)),
-        literals=np.pad(literals, (0, ROOM * LITERALS_EACH + variables)),
-        glue=np.pad(glue, (0, ROOM)),
+        first_literal=np.pad(firsts(sizes).astype(unsigned), (0, SPARE_CLAUSES)),
+        literals=np.pad(literals, (0, SPARE_CLAUSES * LITERALS_PER_CLAUSE + variables)),
+        glue=np.pad(glue, (0, SPARE_CLAUSES)),
         first_watch=np.full(2 * variables, END, unsigned),
-        next_watch=naturals(2 * (sizes.size + ROOM)),
-        blocker=naturals(2 * (sizes.size + ROOM)),
+        next_watch=naturals(2 * (sizes.size + SPARE_CLAUSES)),
+        blocker=naturals(2 * (sizes.size + SPARE_CLAUSES)),
     )
     _watch(clauses, 0, sizes.size)
     return clauses
 
 
-def thinned(clauses: Clauses, holds: Flags, spared: int) -> Clauses:
-    """Without the clauses that hold anyway, and with only so many of those with much glue."""
+def reduce_store(clauses: Clauses, holds: Flags, kept_learned: int) -> Clauses:
+    """A new store without the satisfied clauses, and with only `kept_learned` of high glue."""
     total = int(clauses.total[0])
     first, glue = clauses.first_literal[: total + 1].astype(int), clauses.glue[:total]
     sizes, literals = np.diff(first), clauses.literals[: first[-1]]
     kept = ~np.logical_or.reduceat(holds[literals], first[:-1])
     newest_first = np.flatnonzero(kept & (glue > LASTING_GLUE))[::-1]
-    kept[newest_first[glue[newest_first].argsort(kind="stable")[spared:]]] = False
-    return stored(sizes[kept], literals[np.repeat(kept, sizes)], glue[kept], holds.size // 2)
+    kept[newest_first[glue[newest_first].argsort(kind="stable")[kept_learned:]]] = False
+    return build_store(sizes[kept], literals[np.repeat(kept, sizes)], glue[kept], holds.size // 2)
 
 
 @compiled

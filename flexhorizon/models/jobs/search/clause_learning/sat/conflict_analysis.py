@@ -31,7 +31,7 @@ def analyse(
     # One function with local names, for the same reason as in `propagate`.
     first_term, term, weight, limit = rules.first_term, rules.term, rules.weight, rules.limit
     first_literal, literals = clauses.first_literal, clauses.literals
-    marks, known, _, holds, place, level, reasons, _ = trail
+    counters, known, _, holds, place, level, reasons, _ = trail
     seen, level_seen, touched = scratch[0], scratch[1], scratch[2]
     blamed, causes, stack = scratch[3], scratch[4], scratch[5]
 
@@ -63,7 +63,7 @@ def analyse(
         return count
 
     # Walk back along the trail, and replace each literal of this level by its causes.
-    at, size, pending, met = marks[SIZE], 1, 0, 0
+    at, size, pending, met = counters[SIZE], 1, 0, 0
     count = explain(false, why, at) + 1
     causes[count - 1] = false ^ 1
     while True:
@@ -72,7 +72,7 @@ def analyse(
             if level[variable] and not seen[variable]:
                 seen[variable], touched[unsigned(met)] = BLAMED, variable
                 met += 1
-                if level[variable] == marks[LEVEL]:
+                if level[variable] == counters[LEVEL]:
                     pending += 1
                 else:
                     blamed[unsigned(size)], level_seen[level[variable]] = cause, 1

@@ -25,7 +25,7 @@ class TooLargeError(Exception):
 
 
 class Formula:
-    """It must be complete before a solver is made of it."""
+    """Clauses and weighted sums. Add nothing more once a solver has been made from it."""
 
     def __init__(self, most_literals: float = math.inf) -> None:
         self.variables, self.facts = 1, [TRUE]
@@ -43,7 +43,7 @@ class Formula:
         return 2 * self.variables - 2
 
     def require(self, *literals: int) -> None:
-        """At least one of them is true."""
+        """Require that at least one of these literals is true."""
         self._spend(len(literals))
         if TRUE in (distinct := set(literals) - {FALSE}):
             return
@@ -74,10 +74,10 @@ class Formula:
 
     def add_row(self, terms: Iterable[Term], limit: int, given: int = TRUE) -> int:
         """If `given`, the weights of the true literals stay within the limit. Returns the row."""
-        weights, offset = _normal(terms)
+        weights, offset = _normalised(terms)
         if given != TRUE:  # A term so heavy that without it, all others fit.
             excess = max(offset + sum(weights.values()) - limit, 0)
-            weights, more = _normal([*weights.items(), (given, excess)])
+            weights, more = _normalised([*weights.items(), (given, excess)])
             offset += more - excess
         row = len(self._limits)
         self._spend(len(weights))
@@ -106,7 +106,7 @@ class Formula:
 
     @cached_property
     def long_clauses(self) -> tuple[Indices, Naturals]:
-        """The sizes and the literals of those with more than two."""
+        """The sizes and the literals of the clauses with more than two literals."""
         sizes = np.fromiter(map(len, self._clauses), int)
         return sizes, np.fromiter(chain.from_iterable(self._clauses), unsigned)
 
@@ -120,7 +120,7 @@ def _first_of_each(keys: Indices, count: int) -> Naturals:
     return firsts(np.bincount(keys, minlength=count)).astype(unsigned)
 
 
-def _normal(terms: Iterable[Term]) -> tuple[dict[int, int], int]:
+def _normalised(terms: Iterable[Term]) -> tuple[dict[int, int], int]:
     """The same sum as positive weights, one for each variable, and a constant."""
     weights: dict[int, int] = defaultdict(int)
     constant = 0

@@ -1,4 +1,4 @@
-"""Whole numbers, each as one literal for every bound that it may keep."""
+"""Integers in the order encoding: one literal for each upper bound that they may keep."""
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -44,7 +44,7 @@ class Integer:
         return self.at_most(value), self.above(value - 1)
 
     def times(self, factor: float) -> list[tuple[int, float]]:
-        """As a sum of weighted literals."""
+        """This integer times a factor, as a sum of weighted literals."""
         return [(TRUE, factor * self.most), *((bound, -factor) for bound in self.bounds)]
 
     def value_in(self, solution: Flags) -> int:

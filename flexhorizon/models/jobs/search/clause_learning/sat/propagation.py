@@ -23,18 +23,22 @@ def propagate(rules: Rules, clauses: Clauses, trail: Trail) -> tuple[int, int]:
     # One function with local names: a call that takes the tuples costs more than a deduction.
     first_implied, implied, first_use, use_row, use_weight, first_term, term, weight, _ = rules
     _, first_literal, literals, _, first_watch, next_watch, blocker = clauses
-    marks, known, _, holds, place, level, reasons, slack = trail
+    counters, known, _, holds, place, level, reasons, slack = trail
 
     def deduce(literal: int, reason: int) -> None:
         variable = unsigned(literal >> 1)
-        holds[unsigned(literal)], known[unsigned(marks[SIZE])] = True, literal
-        place[variable], level[variable], reasons[variable] = marks[SIZE], marks[LEVEL], reason
-        marks[SIZE] += 1
+        holds[unsigned(literal)], known[unsigned(counters[SIZE])] = True, literal
+        place[variable], level[variable], reasons[variable] = (
+            counters[SIZE],
+            counters[LEVEL],
+            reason,
+        )
+        counters[SIZE] += 1
 
-    while marks[HEAD] < marks[SIZE]:
-        new = known[unsigned(marks[HEAD])]
+    while counters[HEAD] < counters[SIZE]:
+        new = known[unsigned(counters[HEAD])]
         after, false = unsigned(new + 1), unsigned(new ^ 1)
-        marks[HEAD] += 1
+        counters[HEAD] += 1
         for use in range(first_use[new], first_use[after]):
             slack[use_row[use]] -= use_weight[use]
 

@@ -7,15 +7,16 @@ from numpy.typing import NDArray
 
 from flexhorizon.models.arrays import Flags, Floats, Indices
 
-# numba tests every signed index for its sign. The kernels spare that with unsigned ones.
+# numba checks every signed index for being negative. Unsigned indices avoid that cost.
 Naturals: TypeAlias = NDArray[np.uint32]
 unsigned = np.uint32
 
 TRUE, FALSE = 0, 1  # The literals of variable 0.
 # A reason is one of these, plus `KINDS` times the number of its literal, clause or row.
 DECISION, LITERAL, CLAUSE, ROW, KINDS = range(5)
-SIZE, HEAD, LEVEL = range(3)  # Literals on the trail, those followed up, and decisions taken.
-END = 2**32 - 1  # Of a list of watches.
+# Indices into `Trail.counters`: the literals on the trail, those propagated, and the decisions.
+SIZE, HEAD, LEVEL = range(3)
+END = 2**32 - 1  # Marks the end of a list of watches.
 
 
 class Rules(NamedTuple):
@@ -47,14 +48,14 @@ class Clauses(NamedTuple):
 class Trail(NamedTuple):
     """What is taken to be true, in the order in which it was decided or deduced."""
 
-    marks: Indices  # `SIZE`, `HEAD` and `LEVEL`.
+    counters: Indices  # `SIZE`, `HEAD` and `LEVEL`.
     literals: Naturals
     level_end: Naturals  # By level.
     holds: Flags  # By literal.
     place: Naturals  # By variable.
     level: Naturals
     reason: Indices
-    slack: Indices  # By row: its limit less the true terms that have been followed up.
+    slack: Indices  # By row: its limit less the true terms propagated so far.
 
 
 class Activity(NamedTuple):
@@ -65,7 +66,7 @@ class Activity(NamedTuple):
     slot: Naturals  # By variable; `END` if it is not in the heap.
     activity: Floats
     bump: Floats  # One number.
-    guess: Naturals  # By variable: the literal to try.
+    phase: Naturals  # By variable: the literal to try.
 
 
 def naturals(size: int) -> Naturals:
