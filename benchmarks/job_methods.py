@@ -47,6 +47,14 @@ def for_least_cost(seed: int) -> Problem:
     }
 
 
+def with_pauses(seed: int) -> Problem:
+    """The same, where every fourth job can be interrupted."""
+    problem = for_least_cost(seed)
+    for job in problem["jobs"][::4]:
+        job["interruptible"] = True
+    return problem
+
+
 def at_its_optimum(seed: int) -> Problem:
     """A PSPLIB instance with its published optimum as the deadline."""
     folder = shared("benchmarks/psplib")
@@ -60,8 +68,8 @@ SETS: dict[str, Callable[[int], Problem]] = {
     "few-links": lambda seed: TOOL["generate"](200, 100, 0, 30, 0, seed),
     "many-links": lambda seed: TOOL["generate"](200, 1000, 0, 30, 0, seed),
     "much-slack": lambda seed: TOOL["generate"](200, 200, 100, 100, 0, seed),
-    "large": lambda seed: TOOL["generate"](2000, 2000, 0, 30, 0, seed),
     "cost": for_least_cost,
+    "pauses": with_pauses,
     "psplib": at_its_optimum,
 }
 
@@ -75,9 +83,12 @@ def without(method: str, folder: Path) -> Path:
 
 
 def compared(results: list[Result], whole: list[Result]) -> str:
-    rises = [one.objective / own.objective - 1 for one, own in zip(results, whole, strict=True)]
-    each = ", ".join(f"{rise:+.2%}" for rise in rises)
-    return f"objective {each}; mean gap {statistics.mean(one.gap for one in results):.2%}"
+    found = [one for one in results if one.objective < math.inf]
+    pairs = zip(results, whole, strict=True)
+    rises = [f"{one.objective / own.objective - 1:+.2%}" for one, own in pairs if own.objective]
+    gaps = [f"mean gap {statistics.mean(one.gap for one in results):.2%}"] if rises else []
+    longest_s = max(one.seconds for one in results)
+    return ", ".join([f"{len(found)} found within {longest_s:.0f} s", *rises, *gaps])
 
 
 def main() -> None:
@@ -87,8 +98,7 @@ def main() -> None:
     parser.add_argument("--sets", nargs="+", choices=SETS, default=list(SETS))
     parser.add_argument("--without", nargs="+", choices=METHODS, default=list(METHODS))
     options = parser.parse_args()
-    for name in ("few-links", "cost"):  # This fills the compiler's cache, which is copied too.
-        schedule(SETS[name](0), 25 if name == "few-links" else 3)
+    schedule(SETS["few-links"](0), 25)  # This fills the compiler's cache, which is copied too.
     with tempfile.TemporaryDirectory() as folder:
         checkouts = {method: without(method, Path(folder)) for method in options.without}
         for name in options.sets:

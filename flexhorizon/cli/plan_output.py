@@ -7,7 +7,9 @@ from datetime import tzinfo
 from typing import Any, Protocol
 
 from flexhorizon.adapters.reports.plan_document import plan_document, times
+from flexhorizon.adapters.reports.production import Production
 from flexhorizon.adapters.reports.report import Report, Table, describe_period, money
+from flexhorizon.adapters.reports.savings import saving_notes, saving_table
 from flexhorizon.adapters.reports.site_charts import site_charts
 from flexhorizon.cli.output import Output
 from flexhorizon.controller import formatting
@@ -46,15 +48,21 @@ def deliver_plan(
     reasons = [reason.text for reason in plan_reasons(case, plan)]
     for text in reasons:
         log.warning("%s", text)
-    tables = [_asset_table(case, plan), _effects_table(site.currency, case, plan)]
+    production = Production(case, plan.dispatch, site.zone)
+    tables = [
+        saving_table(plan, site.currency),
+        *production.tables(site.currency),
+        _asset_table(case, plan),
+        _effects_table(site.currency, case, plan),
+    ]
     output.deliver(
-        json.dumps(document.model_dump() | extra),
+        json.dumps(document.model_dump() | production.document() | extra),
         Report(
             site.name,
             describe_period(case.horizon),
             figures,
             tables,
-            [*(notes or reasons)],
+            [*(notes or reasons), *saving_notes(case, plan)],
         ),
         lambda: site_charts(site.zone, site.currency, case, timeline),
         lambda: {"time": times(case.horizon)} | timeline.columns(case.horizon.edges),
@@ -72,8 +80,10 @@ def shortfall_figures(plan: Plan, currency: str) -> dict[str, str]:
 
 
 def _asset_table(case: Case, plan: Plan) -> Table:
-    hours, rows = case.horizon.hours, []
+    hours, rows, units = case.horizon.hours, [], {unit.name for unit in case.units}
     for name, power_kw in plan.dispatch.power_kw.items():
+        if name in units:
+            continue
         extra_kw = power_kw - case.baselines_kw.get(name, 0.0)
         moves = name in case.baselines_kw or name in plan.dispatch.level_kwh
         moved = formatting.energy(float(extra_kw.clip(0) @ hours)) if moves else ""
@@ -81,7 +91,7 @@ def _asset_table(case: Case, plan: Plan) -> Table:
             "" if name in plan.dispatch.level_kwh else formatting.energy(float(power_kw @ hours))
         )
         rows.append((name, total, formatting.power(float(power_kw.max())), moved))
-    return Table("Assets", ("asset", "energy", "peak", "moved"), rows)
+    return Table("Other assets" if units else "Assets", ("asset", "energy", "peak", "moved"), rows)
 
 
 def _effects_table(currency: str, case: Case, plan: Plan) -> Table:

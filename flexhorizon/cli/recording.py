@@ -9,9 +9,13 @@ from pathlib import Path
 from flexhorizon.adapters.files.site_file import load_site
 from flexhorizon.cli.inputs import load_series, period
 from flexhorizon.controller.foresight import Foresight
+from flexhorizon.controller.recorded_dispatch import with_recorded_cost
 from flexhorizon.errors import InputError, NoAnswerError
 from flexhorizon.models.milp import Limits, NoSolutionError
+from flexhorizon.models.planning.planner import make_plan
 from flexhorizon.models.plant.case import Case
+from flexhorizon.models.plant.plan import Plan
+from flexhorizon.models.plant.valuation import valuation_of
 from flexhorizon.models.plant.verification import FaultyPlanError
 from flexhorizon.models.response.custom_model import ModelError
 
@@ -35,6 +39,12 @@ class Recording:
 
     def case(self) -> Case:
         return self.foresight.case(*self.period)
+
+    def plan(self, case: Case, limits: Limits) -> Plan:
+        """With what it saves."""
+        valuation = valuation_of(case)
+        plan = make_plan(case, limits, valuation=valuation, appraised=True)
+        return with_recorded_cost(plan, self.foresight, case, valuation)
 
     def limits(self, seconds: float | None = None) -> Limits:
         """A plant with commitment may never close its gap over a long period."""

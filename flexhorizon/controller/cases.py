@@ -3,8 +3,6 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from flexhorizon.controller.site import Site
 from flexhorizon.controller.site.assets.spec import Inputs, Outlook
 from flexhorizon.models.plant.assets import (
@@ -16,7 +14,6 @@ from flexhorizon.models.plant.case import KINDS, Case
 from flexhorizon.models.plant.objectives import for_least_emissions, for_least_peak
 from flexhorizon.models.response.pricing import papers_grid_states
 from flexhorizon.models.time.horizon import Horizon
-from flexhorizon.models.time.local_time import local_seconds, period_numbers
 
 
 def build_case(site: Site, horizon: Horizon, outlook: Outlook, *, rolling: bool = False) -> Case:
@@ -33,10 +30,10 @@ def build_case(site: Site, horizon: Horizon, outlook: Outlook, *, rolling: bool 
         horizon,
         site.grid.build(inputs) if site.grid else Grid(horizon.constant(0.0)),
         **assets,
-        peaks=tuple(_peak(site, horizon, of, rolling) for of in site.peak_periods),
+        peaks=tuple(_peak(site, inputs, of, rolling) for of in site.peak_periods),
         rolling=rolling,
         shortfall_per_kwh=site.shortfall_per_kwh,
-        emissions_per_kg=site.emissions_per_kg,
+        emissions_per_kg=inputs.values(site.emissions_per_kg) if site.emissions_per_kg else 0.0,
         grid_states=states,
     )
 
@@ -54,9 +51,8 @@ def with_candidates(site: Site, case: Case) -> Case:
     return replace(case, stores=(*case.stores, *filter(None, candidates)))
 
 
-def _peak(site: Site, horizon: Horizon, of: str, rolling: bool) -> Peak:
+def _peak(site: Site, inputs: Inputs, of: str, rolling: bool) -> Peak:
     charge = site.grid.peak_charge if site.grid and of == GRID else None
-    numbers = period_numbers(local_seconds(site.zone, horizon.step_starts), site.peak_periods[of])
     # As a mere objective over a closed period, there is one peak.
-    periods = np.maximum.accumulate(numbers - numbers[0]) * bool(charge or rolling)
+    periods = inputs.periods(site.peak_periods[of]) * bool(charge or rolling)
     return Peak(of, periods, charge.per_kw, charge.reached_kw) if charge else Peak(of, periods)

@@ -16,7 +16,11 @@ def covariates_of(site: Site, known: Mapping[str, Series]) -> Covariates:
     """The first feed of each kind of weather is the site's weather."""
 
     def weather(kind: Kind) -> Series:
-        names = (name for name, feed in site.feeds.items() if feed.kind is kind)
+        names = (
+            name
+            for name, feed in site.feeds.items()
+            if feed.kind is kind and site.looks_ahead(name)
+        )
         return known.get(next(names, ""), Series())
 
     region = site.holidays or _countries().get(site.timezone, "none")

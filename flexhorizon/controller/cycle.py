@@ -3,6 +3,7 @@
 import logging
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 from flexhorizon.controller import formatting
 from flexhorizon.controller.learning import REFIT_SECONDS, adopt, due_refits, fit
@@ -48,14 +49,24 @@ class IssuedPlan:
         return float(self.snapshot.case.horizon.edges[1])
 
     def orders(self, asset: str) -> dict[str, Floats]:
-        """An asset's setpoint in each step, and for a category what that is made of."""
+        """An asset's setpoint in each step, with whatever else it is told."""
         dispatch = self.plan.dispatch
         orders = {"power_kw": dispatch.power_kw[asset]}
         if asset in dispatch.charge_kwh:
             orders["shift_kw"] = orders["power_kw"] - self.snapshot.case.baselines_kw[asset]
         if asset in dispatch.curtailed_kw:
             orders["curtailed_kw"] = dispatch.curtailed_kw[asset]
+        if asset in dispatch.running:
+            orders["running"] = dispatch.running[asset].astype(float)
+        if asset in dispatch.electric_kw:
+            orders["electric_kw"] = dispatch.electric_kw[asset]
+        if asset in (limits_kw := self._generator_limits_kw):
+            orders["limit_kw"] = limits_kw[asset]
         return orders
+
+    @cached_property
+    def _generator_limits_kw(self) -> dict[str, Floats]:
+        return self.snapshot.case.generator_limits_kw(self.plan.dispatch)
 
 
 class Controller:

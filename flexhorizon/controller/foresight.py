@@ -34,8 +34,9 @@ class Foresight:
 
     def case(self, start: float | None = None, end: float | None = None) -> Case:
         """The site over the period that all series cover, or a part of it. Nothing lies beyond."""
-        optional = ("meter", "baseline", "availability")
+        optional = ("meter", "sensors", "baseline", "availability")
         needed = [use.feed for place, use in self.site.feed_uses() if place[-1] not in optional]
+        needed += filter(None, (one.yield_feed for one in self.site.generators.values()))
         return self.case_over(
             self.period([*needed, *map(self._baseline_feed, self.site.loads)], start, end)
         )
@@ -98,12 +99,24 @@ class Foresight:
             )
         return Horizon(begin, step_s, steps)
 
+    def metered_level_kwh(self, store: str, instant: float) -> float | None:
+        """None unless a meter gives a possible level then."""
+        spec = self.site.stores[store]
+        readings = {f: float(self.series[f].at(instant)) for f in spec.meters if f in self.series}
+        levels_kwh = [spec.level_of(one, self.site.feeds[f].kind) for f, one in readings.items()]
+        if possible := [kwh for kwh in levels_kwh if not math.isnan(kwh)]:
+            return float(np.mean(possible))
+        if not np.isnan(list(readings.values())).all():
+            log.warning(
+                "%s: its level at %s is impossible, and not used", store, formatting.utc(instant)
+            )
+        return None
+
     def _with_metered_levels(self, horizon: Horizon) -> Site:
         stores = dict(self.site.stores)
         for name, spec in stores.items():
-            level = self.series.get(spec.meter or "", Series()).at(horizon.start)
-            if not np.isnan(level):
-                stores[name] = spec.model_copy(update={"level_kwh": max(float(level), 0.0)})
+            if (level_kwh := self.metered_level_kwh(name, horizon.start)) is not None:
+                stores[name] = spec.model_copy(update={"level_kwh": level_kwh})
         return self.site.model_copy(update={"stores": stores})
 
 
@@ -119,6 +132,9 @@ class _Period:
             return np.nan_to_num(series.means(edges), nan=default)
         inside = Series(self._horizon.edges, without_gaps(name, series, self._horizon))
         return series.updated(inside).means(edges)
+
+    def yield_kw(self, generator: str, edges: Floats) -> Floats:
+        return self.feed(self._foresight.site.generators[generator].yield_feed or "", edges)
 
     def baseline_kw(self, load: str, edges: Floats) -> Floats:
         site, inside = self._foresight.site, self._horizon.edges

@@ -1,32 +1,42 @@
 """What a site has done lately, and an estimate of what that has saved."""
 
-from dataclasses import dataclass, field
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from flexhorizon.controller.ledgers.history import replanned
 from flexhorizon.controller.timeline import Timeline
+from flexhorizon.models.arrays import Floats
+from flexhorizon.models.jobs.workload import Run
 from flexhorizon.models.plant.assets import GRID
 from flexhorizon.models.plant.case import Case
 from flexhorizon.models.plant.merit_order.cost_curves import merit_order
-from flexhorizon.models.plant.merit_order.supply import FixedFlows
+from flexhorizon.models.plant.merit_order.supply import FixedFlows, heat_cost_per_kwh
 from flexhorizon.models.plant.objectives import for_least_cost
 from flexhorizon.models.plant.plan import Plan
-from flexhorizon.models.time.horizon import DAY_S, step_edges, step_start
+from flexhorizon.models.response.flexibility_function import NEUTRAL_STATE
+from flexhorizon.models.time.horizon import DAY_S, HOUR_S, step_edges, step_start
 from flexhorizon.models.time.series import Series
+
+_JOBS = "/jobs"  # No asset can have this name.
 
 
 @dataclass
 class Journal:
-    """The saving is that of moved load: each shift that the meters confirm, at what it cost or
-    saved in merit order. Stores and jobs are left out."""
+    """The saving is against the merit order with idle stores and no load moved: each shift of a
+    store or a load, at what it cost or saved in merit order, and each job that has ended."""
 
     timeline: Timeline = field(default_factory=Timeline)
-    worth_per_kwh: dict[str, Series] = field(default_factory=dict)  # Of each load's shift.
+    worth_per_kwh: dict[str, Series] = field(default_factory=dict)  # Of each asset's shift.
     since: float | None = None
     settled_until: float = 0.0
     settled_saving: float = 0.0
     saving: float = 0.0
+    settled_parts: dict[str, float] = field(default_factory=dict)  # By kind of flexibility.
+    parts: dict[str, float] = field(default_factory=dict)
+    opening_kwh: dict[str, float] = field(default_factory=dict)  # Each store's first level.
+    runs: dict[str, tuple[Run, Run]] = field(default_factory=dict)  # Unmoved, and as planned.
 
     def note(
         self, case: Case, plan: Plan, timeline: Timeline, shifts_kw: dict[str, Series]
@@ -34,6 +44,7 @@ class Journal:
         if self.since is None:
             self.since = self.settled_until = case.horizon.start
         self._extend(case, timeline)
+        self._settle_jobs(case, plan)
         self._settle(case, shifts_kw)
         self._value_shifts(case, plan)
 
@@ -50,43 +61,79 @@ class Journal:
                 values = np.append(past.get(quantity, asset).at(before), series.values)
                 self.timeline.put(quantity, asset, Series(edges, values))
 
+    def _settle_jobs(self, case: Case, plan: Plan) -> None:
+        """A job counts once it has run, against the earliest run that it could have had."""
+        planned, prices = plan.dispatch.runs, self.worth_per_kwh.get(_JOBS, Series())
+
+        def cost(run: Run) -> float:
+            means = (prices.means(np.array([piece.start, piece.end]))[0] for piece in run.pieces)
+            energies_kwh = (p.power_kw * (p.end - p.start) / HOUR_S for p in run.pieces)
+            return float(sum(kwh * price for kwh, price in zip(energies_kwh, means, strict=True)))
+
+        for name in self.runs.keys() - planned.keys():
+            unmoved, last = self.runs.pop(name)
+            if last.end <= case.horizon.edges[1] and np.isfinite(
+                saved := cost(unmoved) - cost(last)
+            ):
+                self._book("jobs", saved)
+        for name, run in planned.items():
+            self.runs[name] = self.runs.get(name, (plan.baseline.runs.get(name, run),))[0], run
+
     def _settle(self, case: Case, shifts_kw: dict[str, Series]) -> None:
         now, step_s = case.horizon.start, case.horizon.step_s
-        edges = step_edges(self.settled_until, now, step_s)
-        savings, stored = np.zeros(edges.size - 1), 0.0
-        charges_kwh = {category.name: category.charge_kwh for category in case.categories}
-        charges_kwh |= {
-            d.name: (d.state - 0.5) * d.response.capacity_kwh for d in case.demands if d.response
-        }
-        for name, worth in self.worth_per_kwh.items():
-            savings -= shifts_kw.get(name, Series()).integrals(edges) * np.nan_to_num(
-                worth.means(edges)
-            )
-            stored += charges_kwh.get(name, 0.0) * float(np.nanmean(worth.values))
-        self.saving = self.settled_saving + float(savings.sum()) + stored
+        edges, unsettled = (
+            step_edges(self.settled_until, now, step_s),
+            defaultdict[str, float](float),
+        )
         closed = int(np.searchsorted(edges[1:], step_start(now - DAY_S, step_s), side="right"))
-        self.settled_saving += float(savings[:closed].sum())
+        for name, (kind, _, charge_kwh) in self._shifters(case).items():
+            if worth := self.worth_per_kwh.get(name):
+                shifted_kwh = shifts_kw.get(name, Series()).integrals(edges)
+                savings = -shifted_kwh * np.nan_to_num(worth.means(edges))
+                self._book(kind, float(savings[:closed].sum()))
+                unsettled[kind] += savings[closed:].sum() + charge_kwh * np.nanmean(worth.values)
+        self.parts = {k: float(saved + unsettled[k]) for k, saved in self.settled_parts.items()}
+        self.saving = self.settled_saving + float(sum(unsettled.values()))
         self.settled_until = float(edges[closed])
 
+    def _book(self, kind: str, saved: float) -> None:
+        self.settled_saving += saved
+        self.settled_parts[kind] = self.settled_parts.get(kind, 0.0) + saved
+
+    def _shifters(self, case: Case) -> dict[str, tuple[str, str, float]]:
+        """By name: the kind, the node, and the energy that it holds beyond where it began."""
+        found = {one.name: ("categories", one.node, one.charge_kwh) for one in case.categories}
+        for demand in case.demands:
+            if demand.response:
+                charge_kwh = (demand.state - NEUTRAL_STATE) * demand.response.capacity_kwh
+                found[demand.name] = "customers", demand.node, charge_kwh
+        for store in case.stores:
+            opening_kwh = self.opening_kwh.setdefault(store.name, store.level_kwh)
+            found[store.name] = "stores", store.node, store.level_kwh - opening_kwh
+        return found
+
     def _value_shifts(self, case: Case, plan: Plan) -> None:
-        in_money, hours = for_least_cost(case), case.horizon.hours
-        dearest = (
-            2 * max(float(np.abs(unit.cost_per_kwh).max()) for unit in case.units)
-            if case.units
-            else 0.0
-        )
-        worths = {GRID: case.grid.import_per_kwh}
-        for node in case.nodes[1:]:
-            loads_kw = {name: plan.dispatch.power_kw[name] for name in case.baselines_kw}
-            shift_kw = case.load_kw(node, loads_kw) - case.load_kw(node, case.baselines_kw)
-            shift_kw = np.where(np.abs(shift_kw) < 1e-3, 1e-3, shift_kw)
-            curve = merit_order(in_money, node, dearest, FixedFlows(case.baselines_kw))
-            extra = [
-                curve.extra_cost_per_h(t, 0.0, shift_kw[t : t + 1])[0] for t in range(hours.size)
-            ]
-            worths[node] = np.array(extra) / shift_kw
-        nodes = {d.name: d.node for d in case.demands} | {c.name: c.node for c in case.categories}
+        nodes = {name: node for name, (_, node, _) in self._shifters(case).items()}
+        worths = {node: _mean_worth_per_kwh(case, plan, node) for node in set(nodes.values())}
+        values = {name: worths[node] for name, node in nodes.items()}
         self.worth_per_kwh = {
-            name: replanned(self.worth_per_kwh.get(name, Series()), case.horizon, worths[node])
-            for name, node in nodes.items()
+            name: replanned(self.worth_per_kwh.get(name, Series()), case.horizon, one)
+            for name, one in (values | {_JOBS: case.grid.import_per_kwh}).items()
         }
+
+
+def _mean_worth_per_kwh(case: Case, plan: Plan, node: str) -> Floats:
+    """In each step, the mean price in merit order of all that a plan shifts at a node."""
+    flows_kw, unlimited = plan.dispatch.power_kw, replace(case.grid, import_limit_kw=np.inf)
+    case = replace(for_least_cost(case), grid=unlimited if node == GRID else case.grid)
+    shift_kw = case.load_kw(node, flows_kw) - case.load_kw(node, case.baselines_kw)
+    shift_kw = np.where(np.abs(shift_kw) < 1e-3, 1e-3, shift_kw)
+    made_kw = {unit.name: flows_kw[unit.name] for unit in case.units}
+    given = FixedFlows(case.baselines_kw | made_kw, -sum(plan.dispatch.electric_kw.values()))
+    dearest = max((np.abs(heat_cost_per_kwh(case, unit)).max() for unit in case.units), default=0)
+    curve = merit_order(
+        case, node, 1.01 * max(dearest, np.abs(case.grid.import_per_kwh).max()), given
+    )
+    curve.prices_per_kwh[:, 0] = 0.0  # What the merit order would have to throw away is free.
+    costs = [curve.extra_cost_per_h(t, 0.0, shift_kw[t : t + 1])[0] for t in range(shift_kw.size)]
+    return np.asarray(np.array(costs) / shift_kw)

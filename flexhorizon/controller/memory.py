@@ -10,9 +10,11 @@ from flexhorizon.controller.jobs import JobBook
 from flexhorizon.controller.journal import Journal
 from flexhorizon.controller.ledgers.bills import BillLedgers
 from flexhorizon.controller.ledgers.categories import CategoryLedgers
+from flexhorizon.controller.ledgers.generators import GeneratorLedgers
 from flexhorizon.controller.ledgers.history import per_step
 from flexhorizon.controller.ledgers.kind import Ledgers, Meters
 from flexhorizon.controller.ledgers.peaks import PeakLedgers
+from flexhorizon.controller.ledgers.quotas import QuotaLedgers
 from flexhorizon.controller.ledgers.responses import ResponseLedgers
 from flexhorizon.controller.ledgers.stores import StoreLedgers
 from flexhorizon.controller.ledgers.units import UnitLedgers
@@ -33,6 +35,7 @@ class Memory:
         self.stores, self.categories = StoreLedgers(meters), CategoryLedgers(meters)
         self.units, self.responses = UnitLedgers(meters), ResponseLedgers(meters)
         self.bills, self.peaks = BillLedgers(meters, self.responses), PeakLedgers(meters)
+        self.quotas, self.generators = QuotaLedgers(meters), GeneratorLedgers(meters)
         # By their names in the state file.
         self.ledgers: dict[str, Ledgers[Any]] = {
             name: kind for name, kind in vars(self).items() if isinstance(kind, Ledgers)

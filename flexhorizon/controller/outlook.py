@@ -4,7 +4,9 @@ import numpy as np
 
 from flexhorizon.controller.covariates import covariates_of
 from flexhorizon.controller.memory import Memory
+from flexhorizon.controller.site.fields import FromFeed
 from flexhorizon.models.arrays import Floats
+from flexhorizon.models.forecasting.generation import forecast_generation
 from flexhorizon.models.forecasting.regression import Forecast, forecast_load, forecast_solar
 from flexhorizon.models.forecasting.seasonal import complete
 from flexhorizon.models.plant.assets import GRID
@@ -21,7 +23,10 @@ class LiveOutlook:
         self.forecasts: dict[str, Forecast] = {}  # Of each load that was asked for.
         self._covariates = covariates_of(site, self.known)
         self.feed_uses = list(site.feed_uses())
-        self._solar = {use.feed for place, use in self.feed_uses if place[-1] == "available"}
+        self._solar = {
+            use.feed for place, use in self.feed_uses if place[-1] == "available" and not use.curve
+        }
+        self._generators = memory.generators
 
     def feed(self, name: str, edges: Floats, default: float | None = None) -> Floats:
         known = self.known[name]
@@ -30,6 +35,16 @@ class LiveOutlook:
         if name in self._solar and known.span:
             return np.nan_to_num(forecast_solar(known, edges, self._covariates))
         return np.nan_to_num(complete(known, edges, self._site.zone))
+
+    def yield_kw(self, generator: str, edges: Floats) -> Floats:
+        spec, known = self._site.generators[generator], Series()
+        if spec.meter:
+            known = self._generators[generator].uncurtailed_kw(
+                self.known[spec.meter], spec.power_kw
+            )
+        if isinstance(spec.available_kw, FromFeed):
+            known = known.updated(self.known[spec.available_kw.feed])
+        return forecast_generation(known, edges, self._covariates)
 
     def baseline_kw(self, load: str, edges: Floats) -> Floats:
         site, known = self._site, self.known_baselines[load]

@@ -22,6 +22,8 @@ from flexhorizon.models.plant.merit_order.operation import Orders
 from flexhorizon.models.time.horizon import DAY_S, Horizon, step_start
 from flexhorizon.models.time.series import Series
 
+_GRID_LIMITS = ("grid", "import_limit"), ("grid", "export_limit")
+
 
 @dataclass(frozen=True)
 class Snapshot:
@@ -61,7 +63,7 @@ def take_snapshot(memory: Memory, now: float) -> Snapshot:
         outlook.forecasts,
         price_estimated=np.isnan(published.means(horizon.edges) if published else horizon.hours),
         has_prices=not published or published.span is not None,
-        has_work=bool(workload) or not idle or len(idle) < len(list(site.assets())),
+        has_work=bool(workload or case.assets or not idle) and not _lacks_grid_limit(outlook),
     )
 
 
@@ -76,7 +78,10 @@ def standing_orders(memory: Memory, case: Case) -> Orders:
         {name: ordered(ledger.penalties) for name, ledger in memory.responses.items()},
         {name: ordered(ledger.asked_kw) for name, ledger in memory.categories.items()}
         | {name: ordered(ledger.issued_kw) for name, ledger in memory.stores.items()},
-        {name: ordered(ledger.issued_kw) > 1e-3 for name, ledger in memory.units.items()},
+        {
+            name: one.ordered_on(starts) & (starts < memory.solved_until)
+            for name, one in memory.units.items()
+        },
     )
 
 
@@ -98,7 +103,17 @@ def _waiting_assets(site: Site, outlook: LiveOutlook) -> set[str]:
             blind.add(str(place[1]))
     if any(site.loads[name].node != GRID for name in blind):
         blind |= {name for _, name, spec in site.assets() if GRID not in spec.nodes}
+    for name, spec in site.generators.items():
+        feeds = filter(None, (spec.yield_feed, spec.meter))
+        if spec.yield_feed and not any(outlook.known[feed].span for feed in feeds):
+            blind.add(name)
     return blind
+
+
+def _lacks_grid_limit(outlook: LiveOutlook) -> bool:
+    """Without it, nothing is known to be safe."""
+    limits = (use for place, use in outlook.feed_uses if place in _GRID_LIMITS)
+    return not all(outlook.known[use.feed].span for use in limits)
 
 
 def _feed_reasons(memory: Memory, outlook: LiveOutlook, now: float) -> list[Reason]:

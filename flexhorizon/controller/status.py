@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from flexhorizon.controller import formatting
+from flexhorizon.models.arrays import Floats
 from flexhorizon.models.plant.case import Case
-from flexhorizon.models.plant.plan import Plan
+from flexhorizon.models.plant.plan import Plan, Wish
 
 NOTICEABLE = 0.01  # kW or kWh
 
@@ -30,6 +31,8 @@ class Cause(StrEnum):
     FEED_MISSING = "feed_missing"
     FEED_STALE = "feed_stale"
     OUTSIDE_BAND = "outside_band"
+    NOT_BELIEVED = "not_believed"
+    WISH_UNMET = "wish_unmet"
     SHORTFALL = "shortfall"
     OVERLOAD = "overload"
     SURPLUS = "surplus"
@@ -109,11 +112,26 @@ def shortfalls(case: Case, planned: Plan) -> list[Reason]:
         excess = formatting.power(worst_kw)
         text = f"grid: load that cannot be shed exceeds the limit by {excess} at {when}"
         reasons.append(Reason(Cause.OVERLOAD, text))
+    for wish, amounts in plan.unmet.items():
+        if amounts.max() > NOTICEABLE:
+            first = formatting.utc(horizon.step_starts[(amounts > 1e-6).argmax()])
+            reasons.append(Reason(Cause.WISH_UNMET, _unmet(wish, amounts, first)))
     for job in case.workload.jobs:
         if (run := plan.runs.get(job.id)) and run.short_s and not job.best_effort:
             short = formatting.energy(run.short_kwh)
             reasons.append(Reason(Cause.SHORTFALL, f"job {job.id}: will end {short} short"))
     return reasons
+
+
+def _unmet(wish: Wish, amounts: Floats, first: str) -> str:
+    match wish.rule:
+        case "reserve":
+            text = f"is up to {formatting.energy(amounts.max())} below its reserve or due level"
+        case "quota":
+            text = f"cannot help exceeding its quota by {formatting.energy(amounts.sum())}"
+        case "interlock":
+            text = f"cannot help running against its interlock with {wish.other}"
+    return f"{wish.asset}: {text}, from {first}"
 
 
 def _hint(case: Case, load: str, unserved_kwh: float) -> str:

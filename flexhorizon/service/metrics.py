@@ -22,6 +22,10 @@ PREFIX = "flexhorizon"
 
 # Name: the labels besides `site`, and the help text. Names that end in _total are counters.
 SCRAPED: dict[str, tuple[tuple[str, ...], str]] = {
+    "estimated_saving": ((), "Saved so far against merit order, in the site's currency."),
+    "estimated_saving_by": (("kind",), "Of that, by stores, customers, categories and jobs."),
+    "plan_merit_order_saving": (("kind",), "What the latest plan saves against merit order."),
+    "plan_merit_order_cost": ((), "Its horizon's cost with idle stores and no load moved."),
     "info": (("version", "currency"), "Always 1."),
     "state": (("state",), "1 for the controller's present state."),
     "degraded": ((), "1 while the state is degraded."),
@@ -39,7 +43,6 @@ SCRAPED: dict[str, tuple[tuple[str, ...], str]] = {
     "category_delivered_kw": (("category",), "What the meter shows; while silent, the commands."),
     "jobs": (("state",), "Jobs in each state."),
     "cycle_period_seconds": ((), "The longest time between two cycles, as configured."),
-    "estimated_saving": ((), "What moved load has saved so far, in the site's currency."),
     "broker_dropped_total": ((), "Messages that Mosquitto dropped, for any of its clients."),
     "response_strength_ratio": (("demand",), "The response seen, as a share of the model's."),
     "response_capacity_hours": (("demand",), "The C in use, learned or configured."),
@@ -52,6 +55,7 @@ SCRAPED: dict[str, tuple[tuple[str, ...], str]] = {
     "plan_baseline_cost": ((), "The same with no load moved."),
     "plan_saving": ((), "Baseline cost less cost."),
     "plan_bound": ((), "No plan costs less."),
+    "quota_used_kwh": (("unit",), "Of a unit's quota, in the present period."),
     "plan_unserved_kwh": (("asset",), "Load that the latest plan leaves unserved."),
     "price_per_mwh": ((), "The price of electricity in the running step."),
     "signal_penalty": (("demand",), "The penalty in the running step."),
@@ -157,16 +161,24 @@ def _connection_samples(service: Service, now: float) -> Iterator[Sample]:
 
 def _ledger_samples(memory: Memory) -> Iterator[Sample]:
     yield "estimated_saving", (), memory.journal.saving
+    for kind, saved in memory.journal.parts.items():
+        yield "estimated_saving_by", (kind,), saved
     for name, ledger in memory.responses.items():
         if spec := memory.site.demands[name].response:
             yield "response_strength_ratio", (name,), ledger.belief.strength
             yield "response_capacity_hours", (name,), ledger.model(spec.model).capacity_h
+    for name, quota in memory.quotas.items():
+        yield "quota_used_kwh", (name,), quota.used_kwh
     for name, bill in memory.bills.items():
         yield "bill_excess", (name,), bill.paid - bill.flat
 
 
 def _plan_samples(issued: IssuedPlan) -> Iterator[Sample]:
     plan, case = issued.plan, issued.snapshot.case
+    if worth := plan.worth:
+        yield "plan_merit_order_cost", (), worth.merit_order_cost
+        for kind, saved in worth.parts.items():
+            yield "plan_merit_order_saving", (kind,), saved
     for status in ("optimal", "feasible"):
         yield "solver_status", (status,), plan.status == status
     yield "solver_gap_ratio", (), plan.gap

@@ -82,6 +82,7 @@ class Persistence:
         memory, case, plan = self._memory, issued.snapshot.case, issued.plan
         timeline = plan_timeline(case, plan, issued.snapshot.price_estimated)
         shifts_kw = {name: memory.shift_kw(name) for name in memory.site.loads}
+        shifts_kw |= {name: ledger.issued_kw for name, ledger in memory.stores.items()}
         memory.journal.note(case, plan, timeline, shifts_kw)
         record = record_of(memory.site, issued, self._controller.status, published)
         await self.save_history((issued.cycle, issued.issued_at, record))

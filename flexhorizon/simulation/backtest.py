@@ -10,12 +10,15 @@ from flexhorizon.adapters.clocks import VirtualClock
 from flexhorizon.adapters.workers.planners import InlinePlanner
 from flexhorizon.controller.cycle import Controller, IssuedPlan
 from flexhorizon.controller.foresight import Foresight
+from flexhorizon.controller.recorded_dispatch import with_recorded_cost
 from flexhorizon.controller.site import Site
 from flexhorizon.controller.status import Cause
 from flexhorizon.models.arrays import Floats
 from flexhorizon.models.milp import Limits
 from flexhorizon.models.planning.dispatch import executed_dispatch
 from flexhorizon.models.planning.planner import make_plan
+from flexhorizon.models.planning.worth import worth_of
+from flexhorizon.models.plant.assets.operating_range import operating_range
 from flexhorizon.models.plant.case import Case
 from flexhorizon.models.plant.plan import Plan, relative_gap
 from flexhorizon.models.plant.valuation import valuation_of
@@ -58,7 +61,7 @@ class Backtest:
         market: Market,
         seed: int = 0,
     ) -> None:
-        site = as_simulated(site, recorded)
+        self._recorded, site = Foresight(site, recorded), as_simulated(site, recorded)
         real = as_simulated(site.model_copy(update=_real_loads(site, town)), {})
         self.truth = Foresight(real, recorded).case(*period)
         horizon = self._horizon = self.truth.horizon
@@ -66,7 +69,7 @@ class Backtest:
             SimulatedLoads(real, self.truth, seed=seed),
             VirtualClock(horizon.start),
         )
-        self._controller = Controller(site, self._clock, InlinePlanner())
+        self._controller = Controller(site, self._clock, InlinePlanner(appraised=False))
         self._feeds = SimulatedFeeds(self._controller, recorded, market)
         self._valuation = valuation_of(replace(self.truth, rolling=True))
         self._lead = min(DAY_S // site.step_s, site.horizon_steps) - 1
@@ -76,9 +79,13 @@ class Backtest:
 
         self._penalties, self._prices = blank(site.demands, np.nan), blank(site.demands, np.nan)
         self._forecast_kw = blank(site.loads, np.nan)
-        self._running = {
-            u.name: np.zeros(horizon.steps, bool) for u in self.truth.units if u.commitment
+        self._rooms = {
+            u.name: operating_range(u, horizon) for u in self.truth.units if u.commitment
         }
+        self._running = {name: np.zeros(horizon.steps, bool) for name in self._rooms}
+        # Left to hindsight, these would spread a quota or curtail better than the controller did.
+        self._orders_kw = blank(site.generators, np.inf)
+        self._orders_kw |= {u.name: horizon.constant(0.0) for u in self.truth.units if u.quota}
         self._stores = SimulatedStores(self.truth, self._valuation)
 
     async def run(self, limits: Limits, on_step: Callable[[], object]) -> Outcome:
@@ -107,6 +114,9 @@ class Backtest:
     def _live_through(self, t: int, issued: IssuedPlan | None) -> None:
         """Follow the latest plan, which after a failed cycle is an older one."""
         penalties, orders = {}, {}
+        for name, room in self._rooms.items():  # Without a plan, a unit goes on as it was.
+            ran = self._running[name][t - 1] if t else room.state and room.state.running
+            self._running[name][t] = room.must_run[t] or (ran and room.may_run[t])
         age = (
             t - round((issued.issued_at - self._horizon.start) / self._horizon.step_s)
             if issued
@@ -124,11 +134,14 @@ class Backtest:
                 self._running[name][t] = states[age]
             for name in plan.dispatch.level_kwh:
                 self._stores.power_kw[name][t] = plan.dispatch.power_kw[name][age]
+            for name in self._orders_kw.keys() & plan.dispatch.power_kw.keys():
+                told = issued.orders(name)
+                self._orders_kw[name][t] = told.get("limit_kw", told["power_kw"])[age]
             for name, baseline_kw in baselines_kw.items():
                 if not age and t + self._lead < self._horizon.steps:
                     self._forecast_kw[name][t + self._lead] = baseline_kw[self._lead]
         self._world.step(t, penalties, orders)
-        self._stores.step(t, self._world.load_kw, self._running)
+        self._stores.step(t, self._world.load_kw | self._orders_kw, self._running)
 
     def _hindsight(self, limits: Limits) -> tuple[Plan, Plan]:
         """What was executed, and the plan with foresight, both priced by the same rules.
@@ -148,14 +161,18 @@ class Backtest:
             end_values=ends,
             in_money=closed.in_money and replace(closed.in_money, end_values=ends),
         )
-        power_kw = world.load_kw | self._stores.power_kw
+        power_kw = world.load_kw | self._stores.power_kw | self._orders_kw
         done = executed_dispatch(
             self.truth, valuation, signals, power_kw, world.curtailed_kw, self._running
         )
-        foresight = make_plan(self.truth, limits, valuation=valuation.excusing(done))
+        valuation = valuation.excusing(done)
+        foresight = make_plan(self.truth, limits, valuation=valuation)
         bound = min(foresight.bound, done.cost)
         gap = relative_gap(done.cost, bound)
-        return Plan(done, signals, bills, foresight.baseline, bound, gap, {}, {}), foresight
+        executed = Plan(done, signals, bills, foresight.baseline, bound, gap, {}, {})
+        worth = worth_of(self.truth, valuation, executed, limits, executed=True)
+        executed = replace(executed, worth=worth)
+        return with_recorded_cost(executed, self._recorded, self.truth, valuation), foresight
 
     def _signals(self) -> tuple[dict[str, Signal], dict[str, Bill]]:
         """What the customers were sent, and were billed."""

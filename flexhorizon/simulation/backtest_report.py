@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from flexhorizon.adapters.reports.charts import Chart
-from flexhorizon.adapters.reports.report import Report, Table, describe_period, money, saving
+from flexhorizon.adapters.reports.production import Production
+from flexhorizon.adapters.reports.report import Report, Table, describe_period, money
+from flexhorizon.adapters.reports.savings import saving_figures, saving_notes, saving_table
 from flexhorizon.adapters.reports.site_charts import site_charts
 from flexhorizon.controller import formatting
 from flexhorizon.controller.explanation import steps_at_limit
@@ -24,13 +26,14 @@ class BacktestReport:
         self._site, self._outcome, self._recorded = site, outcome, recorded
         self._case, self._plan = outcome.case, outcome.executed
         self._at_limit = steps_at_limit(self._case, self._plan)
+        self._production = Production(self._case, self._plan.dispatch, site.zone)
         self.timeline = plan_timeline(self._case, self._plan)
         for name, forecast_kw in outcome.forecast_kw.items():
             self.timeline.put("forecast_kw", name, Series(self._case.horizon.edges, forecast_kw))
 
     def totals(self) -> dict[str, Any]:
         errors = {self._site.loads[name].meter: both for name, both in self._errors_kw().items()}
-        return {
+        return self._production.document() | {
             "foresight_cost": round(self._outcome.foresight_cost, 6),
             "forecast_mae_kw": {feed: ours for feed, (ours, _) in errors.items()},
             "yesterday_mae_kw": {feed: naive for feed, (_, naive) in errors.items()},
@@ -42,14 +45,10 @@ class BacktestReport:
 
     def summary(self) -> Report:
         plan, currency, steps = self._plan, self._site.currency, self._case.horizon.steps
-        saved = plan.baseline_cost - plan.cost
-        possible = plan.baseline_cost - self._outcome.foresight_cost
-        figures = {
-            "baseline": money(plan.baseline_cost, currency),
-            "under control": money(plan.cost, currency),
-            "saving": saving(saved, plan.baseline_cost, currency),
-            "with foresight": money(self._outcome.foresight_cost, currency),
-        }
+        saved = plan.reference_cost - plan.cost
+        possible = plan.reference_cost - self._outcome.foresight_cost
+        figures = saving_figures(plan, currency, "under control")
+        figures["with foresight"] = money(self._outcome.foresight_cost, currency)
         if possible > 0.005:
             figures["share of foresight's saving"] = f"{saved / possible:.1%}"
         errors = [(name, *map(formatting.power, both)) for name, both in self._errors_kw().items()]
@@ -57,6 +56,8 @@ class BacktestReport:
         limits = [(name, f"{count / steps:.1%}") for name, count in self._at_limit.items()]
         causes = [(cause.replace("_", " "), f"{n:,}") for cause, n in self._outcome.causes.items()]
         tables = [
+            saving_table(plan, currency),
+            *self._production.tables(currency),
             Table(
                 "Forecast error",
                 ("load", f"mean error {lead} ahead", "same time yesterday"),
@@ -76,8 +77,9 @@ class BacktestReport:
     def charts(self) -> Iterator[Chart]:
         plan, case = self._plan, self._case
         chart = Chart("Cost", self._site.currency)
-        costs = np.array([plan.baseline_cost, plan.cost, self._outcome.foresight_cost])
-        chart.bars("cost", ["baseline", "under control", "with foresight"], costs)
+        costs = np.array([plan.reference_cost, plan.cost, self._outcome.foresight_cost])
+        reference = "merit order" if plan.worth else "baseline"
+        chart.bars("cost", [reference, "under control", "with foresight"], costs)
         yield chart
         chart = Chart("Heat mix", "MWh")
         for unit in case.units:
@@ -102,12 +104,8 @@ class BacktestReport:
         notes += [f"At the end: {text}" for text in self._outcome.last_reasons]
         if cycles := self._outcome.causes.get(Cause.RESPONSE_MISMATCH):
             notes.append(f"Customers did not respond as modelled in {cycles:,} cycles.")
-        feeds = self._site.feeds
-        if ahead := [
-            n
-            for n in feeds
-            if n in self._recorded and feeds[n].kind.looks_ahead and feeds[n].kind is not Kind.PRICE
-        ]:
+        told = (n for n, feed in self._site.feeds.items() if feed.kind is not Kind.PRICE)
+        if ahead := [n for n in told if n in self._recorded and self._site.looks_ahead(n)]:
             names = ", ".join(ahead)
             notes.append(f"The recorded {names} stands in for a forecast, and flatters it.")
         if cycles := self._outcome.causes.get(Cause.SHORTFALL):
@@ -118,16 +116,14 @@ class BacktestReport:
         if self._plan.dispatch.breach > 1e-3:
             notes.append(
                 "Where control broke a limit, the baseline and foresight were allowed to do the "
-                "same. None of the three costs includes what keeping it would have cost."
+                "same. None of the costs includes what keeping it would have cost."
             )
         if (foresight := self._outcome.foresight).cut_short:
             notes.append(f"The plan with foresight was cut short, at a gap of {foresight.gap:.2%}.")
         if cycles := self._outcome.causes.get(Cause.FEED_MISSING):
             when = "one cycle" if cycles == 1 else f"{cycles:,} cycles"
             notes.append(f"A feed had no data yet in {when}. Data before --from serves as history.")
-        if self._case.stores:
-            notes.append("The baseline runs the stores with foresight, which the controller lacks.")
-        return notes
+        return notes + saving_notes(self._case, self._plan)
 
     def _errors_kw(self) -> dict[str, tuple[float, float]]:
         """The forecast's mean error, and that of the same time yesterday, on the same steps."""

@@ -54,8 +54,8 @@ class SimulatedFeeds:
         for spec in self._site.loads.values():
             self._counts[spec.meter] = float(np.nan_to_num(recorded[spec.meter].at(start)))
             self._recorded.pop(spec.meter, None)
-        for store in self._site.stores.values():
-            self._recorded.pop(store.meter or "", None)
+        for gauge in (feed for store in self._site.stores.values() for feed in store.meters):
+            self._recorded.pop(gauge, None)
 
     def announce(self) -> None:
         now = self._clock.now()
@@ -63,10 +63,11 @@ class SimulatedFeeds:
             kind, start, end = self._site.feeds[name].kind, self._told_until[name], now
             if kind is Kind.PRICE:
                 end = self._market.published_until(now)
-            elif kind.looks_ahead:
+            elif self._site.looks_ahead(name):
                 end = now + self._site.horizon_s + self._longest_window_s
             self._told_until[name] = end
-            if kind in (Kind.ENERGY, Kind.LEVEL):  # Each row is a reading at its start.
+            if kind is not Kind.POWER and not self._site.looks_ahead(name):
+                # Of a counter or a gauge, each row is a reading at its start.
                 times = series.edges[:-1]
                 new = (times >= start) & (times <= end) & ~np.isnan(series.values)
                 self._feeds[name].add_readings(
@@ -90,8 +91,10 @@ class SimulatedFeeds:
                     now,
                 )
         for name, level_kwh in levels_kwh.items():
-            if gauge := self._feeds.get(self._site.stores[name].meter or ""):
-                gauge.add_readings([Reading(now, level_kwh / gauge.spec.factor)], now)
+            store = self._site.stores[name]
+            for gauge in map(self._feeds.__getitem__, store.meters):
+                shown = store.reading_of(level_kwh, gauge.spec.kind) / gauge.spec.factor
+                gauge.add_readings([Reading(now, shown)], now)
 
     @property
     def _longest_window_s(self) -> float:

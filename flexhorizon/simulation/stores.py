@@ -3,12 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-import numpy as np
-
 from flexhorizon.models.arrays import Flags, Floats
 from flexhorizon.models.planning.dispatch import executed_dispatch
 from flexhorizon.models.plant.assets import GRID, Store
-from flexhorizon.models.plant.assets.units import operating_range
+from flexhorizon.models.plant.assets.operating_range import operating_range
 from flexhorizon.models.plant.case import Case
 from flexhorizon.models.plant.valuation import Valuation
 from flexhorizon.models.plant.window import window
@@ -23,10 +21,10 @@ class SimulatedStores:
         self.power_kw = {store.name: truth.horizon.constant(0.0) for store in truth.stores}
         self._rooms = {unit.name: operating_range(unit, truth.horizon) for unit in truth.units}
         tanks = sum(store.node != GRID for store in truth.stores)
-        limit_kw = min(truth.grid.import_limit_kw, truth.grid.export_limit_kw)
-        self.are_coupled = tanks > 1 or len(truth.nodes) > 2 or limit_kw < np.inf
+        self.are_coupled = tanks > 1 or len(truth.nodes) > 2 or truth.grid.is_limited
 
     def step(self, t: int, loads_kw: Mapping[str, Floats], running: Mapping[str, Flags]) -> None:
+        """`loads_kw` may also hold a generator's cap or a unit's setpoint."""
         if self.are_coupled and self.levels_kwh:
             self._solve(t, loads_kw, running)
             return
@@ -52,13 +50,16 @@ class SimulatedStores:
             if unit.node == store.node and (not unit.commitment or running[unit.name][t]):
                 room = self._rooms[unit.name]
                 least_kw, most_kw = least_kw + room.lowest_kw[t], most_kw + room.highest_kw[t]
-        return least_kw, most_kw
+        coolers = (one for one in self._truth.coolers if one.node == store.node)
+        return least_kw - sum(cooler.capacity_kw[t] for cooler in coolers), most_kw
 
     def _solve(self, t: int, loads_kw: Mapping[str, Floats], running: Mapping[str, Flags]) -> None:
         """Where a network or a limit ties them together, a linear program says what gives way."""
         now, step = slice(t, t + 1), window(self._truth, t, 1)
         case = replace(
             step,
+            # The controller has kept the rules that span several steps.
+            units=tuple(replace(u, state=None, quota=None, start_limit=None) for u in step.units),
             stores=tuple(replace(s, level_kwh=self.levels_kwh[s.name]) for s in step.stores),
             demands=tuple(
                 replace(d, baseline_kw=loads_kw[d.name][now], response=None) for d in step.demands

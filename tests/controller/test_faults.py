@@ -147,10 +147,10 @@ async def test_a_clock_set_back_does_not_start_a_running_job_again():
 
 async def test_an_overfull_tank_gives_no_more_than_the_town_takes_even_beside_a_held_unit():
     text = with_feed(TOWN, "level: {kind: level, topic: level, unit: MWh}")
-    bench = Bench(f"{text}stores:\n  tank: {{capacity: 10 MWh, meter: level}}\n")
+    bench = Bench(f"{text}stores:\n  tank: {{capacity: 400 MWh, meter: level}}\n")
     bench.send("prices", intervals(MONDAY, [50] * 24))
     bench.send("meters/heat", 3)
-    bench.send("level", 85)
+    bench.send("level", 475)
     hold = {"unit": "chp", "state": "off", "until": utc(MONDAY + DAY)}
     bench.send("flexhorizon/town/holds/submit", hold)
     power_kw = (await bench.cycle())["plan"]["power_kw"]

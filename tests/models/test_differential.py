@@ -2,7 +2,7 @@
 
 import pytest
 
-from flexhorizon.models.plant.formulation import commitment
+from flexhorizon.models.plant.formulation.units import commitment
 from tests.support.differential import (
     plan_disagreements,
     problem_with_stores,

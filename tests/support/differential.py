@@ -28,9 +28,10 @@ def plan_disagreements(plant, seconds=60.0):
         float(np.sum(list(kw)) * plant.step_h / 1000)
         for kw in (ours.unserved_kw.values(), ours.surplus_kw.values(), ours.overload_kw)
     )
+    unmet = sum(amounts.sum() for amounts in ours.unmet.values()) / 1000
     theirs = solve_textbook(plant, PLAN_GAP / 10, seconds)
     noise = 1e-5 * plant.load.sum() * plant.step_h + 1e-6 * abs(plan.cost)
-    if max(unserved, surplus, overload) > 1e-6:
+    if max(unserved, surplus, overload, unmet) > 1e-6:
         if theirs.cost < math.inf:
             found.append(f"breaks a limit, though {theirs.cost:.2f} keeps them all")
         if "cannot be served" in " ".join(reason.text for reason in plan_reasons(case, plan)):

@@ -4,9 +4,11 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
+import yaml
 
 from flexhorizon.adapters.files.site_file import parse_site
 from flexhorizon.controller.foresight import Foresight
+from flexhorizon.controller.formatting import utc
 from flexhorizon.models.time.series import Series
 from tests.support.sites import MONDAY
 
@@ -23,6 +25,18 @@ class Boiler:
     min_up: float = 0.0
     min_down: float = 0.0
     ramp: float = math.inf
+    points: tuple = ()  # Each of heat, power and fuel.
+    fuel_price: float = 0.0
+    power_cost: float = 0.0
+    running_cost: float = 0.0
+    must_run: bool = False
+    initially: str | None = None
+    max_starts: int | None = None
+    cold_start: tuple | None = None  # After so many hours, so much.
+    excludes: int | None = None  # Another unit's place.
+    needs: int | None = None
+    outage: range = range(0)  # Of steps.
+    quota: float = math.inf  # Of heat a day.
 
 
 @dataclass
@@ -32,6 +46,9 @@ class Tank:
     loss: float = 0.0
     limit: float = math.inf
     efficiency: float = 1.0  # Of charging.
+    reserve: float = 0.0
+    wear: float = 0.0
+    due: tuple | None = None  # At the end of this step, this level.
 
 
 @dataclass
@@ -45,53 +62,105 @@ class Plant:
     export_tariff: float = 0.0
     import_limit: float = math.inf
     export_limit: float = math.inf
+    cooler: tuple | None = None  # Its size and its cost.
+    sun: np.ndarray | None = None  # What solar panels could make.
+    debt_price: float | None = None  # If the textbook's rule for it does not cover the plant.
+
+    @property
+    def days(self):
+        """The steps of each day."""
+        steps, each = self.load.size, round(24 / self.step_h)
+        return [range(first, min(first + each, steps)) for first in range(0, steps, each)]
 
     def site_file(self):
-        def keys(**settings):
-            given = ((key, one) for key, one in settings.items() if one[0] not in (0, math.inf))
-            return ", ".join(f"{key}: {value!r} {unit}" for key, (value, unit) in given)
+        feeds = {
+            "spot": {"kind": "price", "topic": "prices", "unit": "EUR/MWh"},
+            "heat": {"kind": "power", "topic": "meters/heat", "unit": "MW"},
+        }
+        site = {
+            "site": "plant",
+            "step": f"{self.step_h * 60:g} min",
+            "feeds": feeds,
+            "grid": {"price": "spot"}
+            | _keys(
+                import_tariff=(self.import_tariff, "EUR/MWh"),
+                export_tariff=(self.export_tariff, "EUR/MWh"),
+                import_limit=(self.import_limit, "MW"),
+                export_limit=(self.export_limit, "MW"),
+            ),
+            "demands": {"town": {"meter": "heat"}},
+            "units": {f"unit{i}": self._unit(unit) for i, unit in enumerate(self.units)},
+            "stores": {f"tank{i}": self._tank(tank) for i, tank in enumerate(self.tanks)},
+        }
+        if self.cooler:
+            size, cost = self.cooler
+            site["coolers"] = {"fans": _keys(heat=(size, "MW"), cost=(cost, "EUR/MWh"))}
+        if self.sun is not None:
+            feeds["sun"] = {"kind": "power", "topic": "meters/sun", "unit": "MW"}
+            site["generators"] = {"roof": {"power": f"{self.sun.max() + 0.1} MW", "meter": "sun"}}
+        return yaml.safe_dump(site, sort_keys=False)
 
-        grid = keys(
-            import_tariff=(self.import_tariff, "EUR/MWh"),
-            export_tariff=(self.export_tariff, "EUR/MWh"),
-            import_limit=(self.import_limit, "MW"),
-            export_limit=(self.export_limit, "MW"),
-        )
-        lines = [
-            f"site: plant\nstep: {self.step_h * 60:g} min\nfeeds:",
-            "  spot: {kind: price, topic: prices, unit: EUR/MWh}",
-            "  heat: {kind: power, topic: meters/heat, unit: MW}",
-            f"grid: {{price: spot, {grid}}}\ndemands:\n  town: {{meter: heat}}\nunits:",
-        ]
-        for i, unit in enumerate(self.units):
-            settings = keys(
-                heat=(unit.heat, "MW"),
-                cost=(unit.cost, "EUR/MWh"),
-                power_per_heat=(unit.power, ""),
-                min_load=(unit.min_load, "MW"),
-                start_cost=(unit.start_cost, "EUR"),
-                min_up=(unit.min_up, "h"),
-                min_down=(unit.min_down, "h"),
-                ramp=(unit.ramp, "MW/h"),
-            )
-            lines.append(f"  unit{i}: {{{settings}}}")
-        lines += ["stores:"] * bool(self.tanks)
-        for i, tank in enumerate(self.tanks):
-            settings = keys(
-                capacity=(tank.capacity, "MWh"),
-                level=(tank.level, "MWh"),
-                loss=(100 * tank.loss, "%/h"),
-                charge_limit=(tank.limit, "MW"),
-                discharge_limit=(tank.limit, "MW"),
-                charge_efficiency=(tank.efficiency, ""),
-            )
-            lines.append(f"  tank{i}: {{{settings}}}")
-        return "\n".join(lines)
+    def series(self):
+        edges = MONDAY + 3600 * self.step_h * np.arange(self.load.size + 1)
+        values = {"spot": self.price, "heat": self.load, "sun": self.sun}
+        return {feed: Series(edges, one) for feed, one in values.items() if one is not None}
 
     def case(self):
-        edges = MONDAY + 3600 * self.step_h * np.arange(self.load.size + 1)
-        series = {"spot": Series(edges, self.price), "heat": Series(edges, self.load)}
-        return Foresight(parse_site(self.site_file(), "plant.yaml"), series).case()
+        return Foresight(parse_site(self.site_file(), "plant.yaml"), self.series()).case()
+
+    def _unit(self, unit):
+        settings = _keys(
+            heat=(unit.heat, "MW"),
+            cost=(unit.cost, "EUR/MWh"),
+            power_per_heat=(unit.power, ""),
+            min_load=(unit.min_load, "MW"),
+            start_cost=(unit.start_cost, "EUR"),
+            min_up=(unit.min_up, "h"),
+            min_down=(unit.min_down, "h"),
+            ramp=(unit.ramp, "MW/h"),
+            fuel_price=(unit.fuel_price, "EUR/MWh"),
+            power_cost=(unit.power_cost, "EUR/MWh"),
+            running_cost=(unit.running_cost, "EUR/h"),
+        )
+        names, (hours, cost) = ("heat", "power", "fuel"), unit.cold_start or (0, 0)
+        out = {"from": self._time(unit.outage.start), "to": self._time(unit.outage.stop)}
+        more = {
+            "points": [
+                {k: f"{mw} MW" for k, mw in zip(names, p, strict=True)} for p in unit.points
+            ],
+            "must_run": unit.must_run,
+            "initially": unit.initially,
+            "max_starts": unit.max_starts,
+            "cold_start": _keys(after=(hours, "h"), cost=(cost, "EUR")),
+            "excludes": unit.excludes is not None and f"unit{unit.excludes}",
+            "needs": unit.needs is not None and f"unit{unit.needs}",
+            "outages": unit.outage and [out],
+            "quota": unit.quota < math.inf and {"heat": f"{unit.quota} MWh", "period": "day"},
+        }
+        return settings | {key: value for key, value in more.items() if value}
+
+    def _tank(self, tank):
+        settings = _keys(
+            capacity=(tank.capacity, "MWh"),
+            level=(tank.level, "MWh"),
+            loss=(100 * tank.loss, "%/h"),
+            charge_limit=(tank.limit, "MW"),
+            discharge_limit=(tank.limit, "MW"),
+            charge_efficiency=(tank.efficiency, ""),
+            min_level=(tank.reserve, "MWh"),
+            wear_cost=(tank.wear, "EUR/MWh"),
+        )
+        if tank.due:
+            settings["due"] = [{"level": f"{tank.due[1]} MWh", "by": self._time(tank.due[0] + 1)}]
+        return settings
+
+    def _time(self, step):
+        return utc(MONDAY + 3600 * self.step_h * step)
+
+
+def _keys(**settings):
+    given = ((key, one) for key, one in settings.items() if one[0] not in (0, math.inf))
+    return {key: f"{value} {unit}".strip() for key, (value, unit) in given}
 
 
 def varied_plant(seed, steps=None, *, extras=True):

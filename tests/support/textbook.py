@@ -1,7 +1,7 @@
 """Unit commitment with heat stores as a textbook writes it, solved by HiGHS at its defaults.
 
-It shares no code with the product. The load must be met exactly, the first step is no start, and a
-tank that ends lower than it began pays what docs/methods.md says.
+It shares no code with the product. The load must be met exactly, an unknown past brings no start, and
+a tank that ends lower than it began pays what docs/methods.md says.
 """
 
 import math
@@ -21,18 +21,34 @@ def solve_textbook(plant, gap, seconds=600.0, *, leeway=None):
     unserved MWh instead."""
     model, steps, h = _Model(), range(plant.load.size), plant.step_h
     heat, power = [{} for _ in steps], [{} for _ in steps]
-    spillable = [{} for _ in steps]
+    spillable, states = [{} for _ in steps], []
     for unit in plant.units:
-        made = [model.variable(0, unit.heat, h * _at(unit.cost, t)) for t in steps]
+        made = [model.variable(*_range(unit, t), h * _heat_cost(unit, t)) for t in steps]
         for t in steps:
             heat[t][made[t]], power[t][made[t]] = 1, _at(unit.power, t)
-            if unit.min_load or unit.ramp < math.inf:
+            if unit.min_load or unit.ramp < math.inf or unit.points or unit.must_run:
                 spillable[t][made[t]] = -1
-        _add_operating_rules(model, unit, made, h)
+        states.append(on := _add_operating_rules(model, plant, unit, made))
+        for t in steps if unit.points else ():
+            _add_points(model, unit, h, made[t], on[t], power[t])
+        for day in plant.days if unit.quota < math.inf else ():
+            model.constrain({made[t]: h for t in day}, 0, unit.quota)
+    for unit, on in zip(plant.units, states, strict=True):
+        for t in steps if unit.excludes is not None else ():
+            model.constrain({on[t]: 1, states[unit.excludes][t]: 1}, 0, 1)
+        for t in steps if unit.needs is not None else ():
+            model.constrain({on[t]: 1, states[unit.needs][t]: -1}, -1, 0)
     for tank in plant.tanks:
-        _add_tank(model, tank, heat, h, _debt_price(plant))
+        _add_tank(model, tank, heat, h, plant.debt_price or _debt_price(plant))
+    for t in steps:
+        if plant.cooler:
+            heat[t][model.variable(0, plant.cooler[0], h * plant.cooler[1])] = -1
+        if plant.sun is not None:
+            power[t][model.variable(0, plant.sun[t])] = 1
 
     widest = sum(unit.heat * np.abs(unit.power).max() for unit in plant.units)
+    widest += sum(point[1] for unit in plant.units for point in unit.points)
+    widest += 0 if plant.sun is None else plant.sun.max()
     breaches = [], [], []
     for t in steps:
         buying, selling = plant.price[t] + plant.import_tariff, plant.price[t] - plant.export_tariff
@@ -66,25 +82,63 @@ def _at(value, t):
     return value[t] if isinstance(value, np.ndarray) else value
 
 
-def _add_operating_rules(model, unit, made, h):
+def _range(unit, t):
+    return (0, 0) if t in unit.outage else (unit.heat * unit.must_run, unit.heat)
+
+
+def _heat_cost(unit, t):
+    return _at(unit.cost, t) + unit.power_cost * abs(_at(unit.power, t))
+
+
+def _add_points(model, unit, h, made, on, power_balance):
+    costs = [
+        h * (unit.fuel_price * fuel + unit.power_cost * power) for _, power, fuel in unit.points
+    ]
+    shares = {
+        model.variable(0, 1, cost): point for cost, point in zip(costs, unit.points, strict=True)
+    }
+    model.constrain(dict.fromkeys(shares, 1) | {on: -1}, 0, 0)
+    model.constrain({share: point[0] for share, point in shares.items()} | {made: -1}, 0, 0)
+    power_balance |= {share: point[1] for share, point in shares.items()}
+
+
+def _add_operating_rules(model, plant, unit, made):
+    """Returns the unit's state in each step, if it has any."""
+    h = plant.step_h
     ramp, steps = unit.ramp * h, range(len(made))
-    if not unit.min_load:
+    if not (unit.min_load or unit.points):
         for t in steps[1:] if ramp < math.inf else ():
             model.constrain({made[t]: 1, made[t - 1]: -1}, -ramp, ramp)
-        return
-    on = [model.variable(0, 1, integer=True) for _ in steps]
+        return None
+    on = [
+        model.variable(0, t not in unit.outage, h * unit.running_cost, integer=True) for t in steps
+    ]
     for t in steps:
         model.constrain({made[t]: 1, on[t]: -unit.heat}, -math.inf, 0)
         model.constrain({made[t]: 1, on[t]: -unit.min_load}, 0, math.inf)
-    if not (unit.start_cost or unit.min_up or unit.min_down or ramp < math.inf):
-        return
-    start = [model.variable(0, min(t, 1), unit.start_cost) for t in steps]
-    stop = [model.variable(0, min(t, 1)) for t in steps]
+    if unit.start_cost or unit.min_up or unit.min_down or unit.max_starts or ramp < math.inf:
+        _add_switching(model, plant, unit, made, on)
+    return on
+
+
+def _add_switching(model, plant, unit, made, on):
+    h, known = plant.step_h, unit.initially is not None
+    ramp, steps, was_on = unit.ramp * h, range(len(made)), unit.initially == "on"
+    start = [model.variable(0, bool(t or known), unit.start_cost) for t in steps]
+    stop = [model.variable(0, bool(t or known)) for t in steps]
     up, down = (max(math.ceil(hours / h), 1) for hours in (unit.min_up, unit.min_down))
-    for t in steps[1:]:
-        model.constrain({on[t]: 1, on[t - 1]: -1, start[t]: -1, stop[t]: 1}, 0, 0)
+    for day in plant.days if unit.max_starts else ():
+        model.constrain({start[t]: 1 for t in day}, 0, unit.max_starts)
+    for t in steps[not known :]:
+        before = on[t - 1] if t else model.variable(was_on, was_on)
+        model.constrain({on[t]: 1, before: -1, start[t]: -1, stop[t]: 1}, 0, 0)
         model.constrain(dict.fromkeys(start[max(t + 1 - up, 0) : t + 1], 1) | {on[t]: -1}, -1, 0)
         model.constrain(dict.fromkeys(stop[max(t + 1 - down, 0) : t + 1], 1) | {on[t]: 1}, 0, 1)
+        if unit.cold_start:  # Unless it ran in one of the steps before.
+            first = t - math.ceil(unit.cold_start[0] / h)
+            cold = model.variable(0, 1, unit.cold_start[1] - unit.start_cost)
+            warmth = {cold: 1, start[t]: -1} | dict.fromkeys(on[max(first, 0) : t], 1)
+            model.constrain(warmth, -(was_on and first < 0), math.inf)
         if ramp < math.inf:
             edge = max(ramp, unit.min_load)
             rise = {made[t]: 1, made[t - 1]: -1, on[t - 1]: -ramp, start[t]: -edge}
@@ -97,9 +151,10 @@ def _add_operating_rules(model, unit, made, h):
 def _add_tank(model, tank, heat, h, debt_price):
     level, kept = model.variable(tank.level, tank.level), (1 - tank.loss) ** h
     most = min(tank.limit, tank.capacity / h / tank.efficiency)
-    for balance in heat:
-        into, out = model.variable(0, most), model.variable(0, most)
-        before, level = level, model.variable(0, tank.capacity)
+    for t, balance in enumerate(heat):
+        into, out = model.variable(0, most), model.variable(0, most, h * tank.wear)
+        due = tank.due[1] if tank.due and tank.due[0] == t else 0
+        before, level = level, model.variable(max(tank.reserve, due), tank.capacity)
         model.constrain({level: 1, before: -kept, into: -h * tank.efficiency, out: h}, 0, 0)
         balance |= {into: -1, out: 1}
         if tank.efficiency < 1:

@@ -105,8 +105,13 @@ class Devices:
             if spec.sends == "price":
                 number = float(plan.bills[name].prices_per_kwh[step]) * KWH_PER_MWH
         else:
-            power_kw = float(plan.dispatch.power_kw[name][step])
+            orders = {key: float(values[step]) for key, values in issued.orders(name).items()}
+            power_kw = orders.get("limit_kw", orders["power_kw"])
+            if spec.sends == "electricity":
+                power_kw = orders["electric_kw"]
             is_on, number = power_kw > spec.on_above_kw + _NOISE_KW, power_kw * device.per_kw
+            if "running" in orders and not spec.on_above_kw:  # A turbine may run and make no heat.
+                is_on = bool(orders["running"])
             pressure = -1.0 if is_on else 1.0
             if name in self._site.categories:  # The share of its baseline that it is to shed.
                 baseline_kw = float(issued.snapshot.case.baselines_kw[name][step])

@@ -48,6 +48,10 @@ def _sensors(site: Site) -> Iterator[tuple[str, str, str, dict[str, Any]]]:
     for block, name, _ in site.assets():
         if block != "demands":
             yield f"{name} setpoint", topic("setpoint", name), "power_kw", _POWER
+    for name in (name for name, unit in site.units.items() if unit.points):
+        yield f"{name} electric setpoint", topic("setpoint", name), "electric_kw", _POWER
+    for name in site.generators:
+        yield f"{name} limit", topic("setpoint", name), "limit_kw", _POWER
     for name, demand in site.demands.items():
         if demand.response_model:
             yield (

@@ -54,6 +54,9 @@ class SetpointStep(BaseModel):
     power_kw: float
     shift_kw: float | None = Field(None, description="A category's power less its baseline.")
     curtailed_kw: float | None = Field(None, description="Load that it may drop for good.")
+    running: bool | None = Field(None, description="Of a unit that is switched.")
+    electric_kw: float | None = Field(None, description="Of a unit with operating points.")
+    limit_kw: float | None = Field(None, description="The most that a generator may make.")
 
 
 class SetpointPayload(SetpointStep, Stamped):

@@ -37,6 +37,11 @@ class PlanDocument(BaseModel):
     times: list[str]
     currency: str
     cost: float
+    merit_order_cost: float | None = Field(
+        None, description="With idle stores and no load moved. Unknown if the solver failed."
+    )
+    savings: dict[str, float] = Field(description="Merit order less `cost`, by what brings it.")
+    recorded_cost: float | None = Field(None, description="Offline, by the units' meters.")
     baseline_cost: float = Field(description="The same plant with no load moved.")
     bound: float = Field(description="No plan costs less.")
     costs: dict[str, float] = Field(description="The parts of `cost`.")
@@ -48,12 +53,14 @@ class PlanDocument(BaseModel):
     signals: dict[str, list[float]]
     power_kw: dict[str, list[float]]
     baseline_kw: dict[str, list[float]]
+    electric_kw: dict[str, list[float]] = Field(description="Of units with operating points.")
+    fuel_kw: dict[str, list[float]] = Field(description="Likewise.")
     import_kw: list[float]
     level_kwh: dict[str, list[float]] = Field(description="Of stores, at each step's end.")
     energy_kwh: dict[str, list[float]] = Field(description="Of categories, at each step's end.")
     curtailed_kw: dict[str, list[float]]
     unserved_kw: dict[str, list[float]] = Field(description="Only of loads that fall short.")
-    running: dict[str, list[bool]] = Field(description="Of units with a minimum load.")
+    running: dict[str, list[bool]] = Field(description="Of units that are switched.")
     bills: dict[str, BillDocument]
     emissions_kg: float
     baseline_emissions_kg: float
@@ -86,14 +93,17 @@ def times(horizon: Horizon) -> list[str]:
 
 
 def plan_document(case: Case, plan: Plan, currency: str) -> PlanDocument:
-    dispatch = plan.dispatch
+    dispatch, worth = plan.dispatch, plan.worth
     return PlanDocument(
         times=times(case.horizon),
         currency=currency,
         cost=round(plan.cost, 6),
+        merit_order_cost=round(worth.merit_order_cost, 6) if worth else None,
+        savings=_amounts(worth.parts if worth else {}),
+        recorded_cost=worth.recorded_cost and round(worth.recorded_cost, 6) if worth else None,
         baseline_cost=round(plan.baseline_cost, 6),
         bound=round(plan.bound, 6),
-        costs={account: round(amount, 6) + 0.0 for account, amount in dispatch.costs.items()},
+        costs=_amounts(dispatch.costs),
         gap=round(plan.gap, 9),
         solver_status=plan.status,
         solver_gap=round(plan.gap, 9),
@@ -102,6 +112,8 @@ def plan_document(case: Case, plan: Plan, currency: str) -> PlanDocument:
         signals=_each({name: signal.penalties for name, signal in plan.signals.items()}),
         power_kw=_each(dispatch.power_kw),
         baseline_kw=_each(case.baselines_kw),
+        electric_kw=_each(dispatch.electric_kw),
+        fuel_kw=_each(dispatch.fuel_kw),
         import_kw=numbers(dispatch.import_kw),
         level_kwh=_each(dispatch.level_kwh),
         energy_kwh=_each(dispatch.charge_kwh),
@@ -136,6 +148,10 @@ def plan_document(case: Case, plan: Plan, currency: str) -> PlanDocument:
 
 def envelope_document(envelope: Envelope) -> EnvelopeDocument:
     return EnvelopeDocument(**_each(vars(envelope)))
+
+
+def _amounts(amounts: Mapping[str, float]) -> dict[str, float]:
+    return {name: round(amount, 6) + 0.0 for name, amount in amounts.items()}
 
 
 def _each(arrays: Mapping[str, Floats]) -> dict[str, list[float]]:

@@ -35,11 +35,17 @@ def site_charts(
         chart = Chart("Heat made", "kW", zone)
         for name in (unit.name for unit in case.units):
             chart.steps(name, get("power_kw", name), "stack")
+        for name in (cooler.name for cooler in case.coolers):
+            chart.steps(f"{name}, thrown away", get("power_kw", name).scaled(-1), "area")
         yield chart
+    if case.generators or timeline.of("electric_kw"):
+        yield _electricity_chart(zone, case, timeline)
     if levels := timeline.of("level_kwh"):
         chart = Chart("Store levels", "kWh", zone)
         for name, level in levels.items():
             chart.points(name, level.edges[1:], level.values, "area")
+        for name, reserve in timeline.of("reserve_kwh").items():
+            chart.points(f"{name}, at least", reserve.edges[1:], reserve.values, "dashed", GREY)
         yield chart
     for name in (category.name for category in case.categories[:MOST_CHARTED]):
         yield _load_chart(zone, timeline, name, load)
@@ -69,6 +75,17 @@ def envelope_charts(
         chart.steps("lowest", Series(horizon.edges, one.power_min_kw), "floor", BLUE)
         chart.steps("range", Series(horizon.edges, one.power_max_kw), "band", BLUE)
         yield chart
+
+
+def _electricity_chart(zone: tzinfo, case: Case, timeline: Timeline) -> Chart:
+    chart = Chart("Electricity made", "kW", zone)
+    for name, electric_kw in timeline.of("electric_kw").items():
+        chart.steps(name, electric_kw, "area")
+    for name in (generator.name for generator in case.generators):
+        colour = chart.next_colour()
+        chart.steps(name, timeline.get("power_kw", name), "area", colour)
+        chart.steps(f"{name}, available", timeline.get("available_kw", name), "dashed", colour)
+    return chart
 
 
 def _load_chart(zone: tzinfo, timeline: Timeline, name: str, label: str) -> Chart:

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar
 
 from flexhorizon.adapters.workers.pool import Pool, WorkerError
@@ -31,9 +32,8 @@ class PoolPlanner:
         self._pool = pool
 
     async def plan(self, case: Case, limits: Limits) -> Plan:
-        return await self.compute(
-            make_plan, case, limits, share, seconds=1.25 * limits.seconds + GRACE_S
-        )
+        planning, seconds = partial(make_plan, appraised=True), 1.25 * limits.seconds + GRACE_S
+        return await self.compute(planning, case, limits, share, seconds=seconds)
 
     async def compute(
         self, function: Callable[..., _Result], *arguments: Any, seconds: float
@@ -47,8 +47,12 @@ class PoolPlanner:
 class InlinePlanner:
     """For simulations, where no event loop has anything better to do."""
 
+    def __init__(self, *, appraised: bool = True) -> None:
+        self._appraised = appraised
+
     async def plan(self, case: Case, limits: Limits) -> Plan:
-        return await self.compute(make_plan, case, limits, seconds=limits.seconds)
+        planning = partial(make_plan, appraised=self._appraised)
+        return await self.compute(planning, case, limits, seconds=limits.seconds)
 
     async def compute(
         self, function: Callable[..., _Result], *arguments: Any, seconds: float

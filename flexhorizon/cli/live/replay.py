@@ -37,7 +37,7 @@ def replay(
         raise InputError(f"{path}:{error.lineno}: not JSON: {error.msg}") from None
     record = read_record(content, path)
     with solving(path):
-        plan = make_plan(record.case, record.limits)
+        plan = make_plan(record.case, record.limits, appraised=True)
     issued, currency = record.plan, record.currency
     now_kw = {name: powers[0] for name, powers in issued["power_kw"].items()}
     same = all(

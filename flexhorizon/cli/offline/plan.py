@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from flexhorizon.adapters.reports.report import money, saving
+from flexhorizon.adapters.reports.savings import saving_figures
 from flexhorizon.cli.options import (
     Csv,
     From,
@@ -47,12 +48,10 @@ def plan(
     if unbuilt := [name for name, store in site.stores.items() if store.invest]:
         log.warning("left out, as they are yet to be sized: %s", ", ".join(unbuilt))
     with solving(request.path):
-        best = make_plan(replace(case, pricing_pieces=split), limits)
+        best = recording.plan(replace(case, pricing_pieces=split), limits)
         loss = best.cost - make_plan(case, limits).cost if split > 1 else None
     figures = {
-        "baseline": money(best.baseline_cost, site.currency),
-        "plan": money(best.cost, site.currency),
-        "saving": saving(best.baseline_cost - best.cost, best.baseline_cost, site.currency),
+        **saving_figures(best, site.currency),
         "lower bound": money(best.bound, site.currency),
         "gap": _gap(best),
     } | shortfall_figures(best, site.currency)

@@ -1,5 +1,7 @@
 """flexhorizon size"""
 
+from dataclasses import replace
+
 from flexhorizon.adapters.reports.report import money, saving
 from flexhorizon.cli.options import Csv, From, Html, Json, SeriesOptions, SiteFile, TimeLimit, To
 from flexhorizon.cli.output import Output
@@ -9,6 +11,8 @@ from flexhorizon.controller import formatting
 from flexhorizon.controller.cases import with_candidates
 from flexhorizon.errors import InputError
 from flexhorizon.models.planning.sizing import size_stores
+from flexhorizon.models.planning.worth import worth_of
+from flexhorizon.models.plant.valuation import valuation_of
 
 
 def size(
@@ -28,7 +32,11 @@ def size(
     if not any(store.invest for store in site.stores.values()):
         raise InputError(f"{request.path}: stores: none has an invest block, so none can be sized")
     with solving(request.path):
-        sizing = size_stores(with_candidates(site, recording.case()), recording.limits(time_limit))
+        limits = recording.limits(time_limit)
+        sizing = size_stores(with_candidates(site, recording.case()), limits)
+        worth = worth_of(sizing.built, valuation_of(sizing.built), sizing.plan, limits)
+    if worth and sizing.investment:
+        worth = replace(worth, parts=worth.parts | {"investment": -sizing.investment})
     baseline_cost = sizing.without.baseline_cost
     figures = {
         f"{name} capacity": formatting.energy(kwh) for name, kwh in sizing.capacity_kwh.items()
@@ -47,4 +55,4 @@ def size(
         "baseline_cost": round(baseline_cost, 6),
         "cost_without_investment": round(sizing.without.cost, 6),
     }
-    deliver_plan(site, sizing.built, sizing.plan, figures, totals, output)
+    deliver_plan(site, sizing.built, replace(sizing.plan, worth=worth), figures, totals, output)

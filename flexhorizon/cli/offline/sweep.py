@@ -34,6 +34,7 @@ from flexhorizon.simulation.backtest import Backtest
 from flexhorizon.simulation.market import Market
 
 LONGEST_S = 24 * 3600.0
+COSTS = "cost", "baseline_cost", "foresight_cost", "merit_order_cost"
 
 log = logging.getLogger(__name__)
 
@@ -104,11 +105,9 @@ async def _run_all(trials: list[_Trial], workers: Workers) -> list[dict[str, Any
             try:
                 costs, error = await pool.run(_backtest, trial, deadline_s=LONGEST_S), None
             except WorkerError as failure:
-                costs, error = (None, None, None), str(failure)
+                costs, error = (None,) * len(COSTS), str(failure)
             log.info("%s: %s", trial.site.name, error or "done")
-            return dict(
-                zip(("cost", "baseline_cost", "foresight_cost"), costs, strict=True), error=error
-            )
+            return dict(zip(COSTS, costs, strict=True), error=error)
 
         return await asyncio.gather(*map(attempt, trials))
 
@@ -116,14 +115,16 @@ async def _run_all(trials: list[_Trial], workers: Workers) -> list[dict[str, Any
 def _backtest(trial: _Trial) -> tuple[float | None, ...]:
     test = Backtest(trial.site, trial.town, trial.series, trial.period, trial.market)
     outcome = asyncio.run(test.run(trial.limits, lambda: None))
-    return outcome.executed.cost, outcome.executed.baseline_cost, outcome.foresight_cost
+    done = outcome.executed
+    merit_order_cost = done.worth.merit_order_cost if done.worth else None
+    return done.cost, done.baseline_cost, outcome.foresight_cost, merit_order_cost
 
 
 def _describe(row: dict[str, Any], currency: str) -> tuple[str, str, str]:
     if row["error"]:
         return row["error"], "", ""
-    baseline = row["baseline_cost"]
+    reference = row["baseline_cost" if row["merit_order_cost"] is None else "merit_order_cost"]
     ours, best = (
-        saving(baseline - row[key], baseline, currency) for key in ("cost", "foresight_cost")
+        saving(reference - row[key], reference, currency) for key in ("cost", "foresight_cost")
     )
     return money(row["cost"], currency), ours, best

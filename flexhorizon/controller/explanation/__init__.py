@@ -2,12 +2,21 @@
 
 from itertools import islice
 
-from flexhorizon.controller.explanation import categories, demands, grid, pipes, stores, units
+from flexhorizon.controller.explanation import (
+    categories,
+    coolers,
+    demands,
+    generators,
+    grid,
+    pipes,
+    stores,
+    units,
+)
 from flexhorizon.controller.explanation.view import MOST_NAMED, View
 from flexhorizon.models.plant.case import Case
 from flexhorizon.models.plant.plan import Plan
 
-KINDS = grid, units, demands, stores, categories, pipes
+KINDS = grid, units, coolers, generators, demands, stores, categories, pipes
 
 
 def explain(case: Case, plan: Plan, currency: str) -> str:

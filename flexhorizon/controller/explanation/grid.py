@@ -11,7 +11,7 @@ def sentences(view: View) -> Iterator[str]:
     if (prices := grid.import_per_kwh).any():
         now, mean = view.price(prices[0]), view.price(prices.mean())
         yield f"Electricity costs {now}, against a mean of {mean} over the plan."
-    ways = ("import", import_kw, grid.import_limit_kw), ("export", -import_kw, grid.export_limit_kw)
+    ways = ("import", import_kw, grid.limits_kw[1, 0]), ("export", -import_kw, grid.limits_kw[0, 0])
     for way, flow_kw, limit_kw in ways:
         if flow_kw > limit_kw or (at(flow_kw, limit_kw) and limit_kw):
             yield f"The grid's {way} limit of {formatting.power(limit_kw)} binds."

@@ -2,9 +2,12 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
+from flexhorizon.controller import formatting
 from flexhorizon.controller.explanation.view import MOST_NAMED, Limits, View, at
 from flexhorizon.models.plant.assets import Unit
-from flexhorizon.models.plant.assets.units import operating_range
+from flexhorizon.models.plant.assets.operating_range import operating_range
 from flexhorizon.models.plant.merit_order.supply import heat_cost_per_kwh
 
 
@@ -25,8 +28,15 @@ def _state(view: View, unit: Unit) -> str | None:
     cost = view.price(heat_cost_per_kwh(view.case, unit)[0])
     if unit.hold:
         return "is held by the operator"
-    if at(heat_kw, 0):
-        return "may not start" if unit.commitment and not room.may_run[0] else None
+    if not unit.runs(view.plan)[0]:
+        return _why_off(view, unit, may_run=bool(room.may_run[0]))
+    if unit.must_run:
+        return f"must run, at {formatting.power(heat_kw)}"
+    if unit.points:
+        heat, power, fuel = map(formatting.power, np.abs(unit.flows_kw(view.plan)[0]))
+        return f"makes {heat}, with {power} of power and {fuel} of fuel"
+    if _is_quota_spent(view, unit):
+        return f"makes what its quota allows, at {cost}"
     if at(heat_kw, room.highest_kw[0]):
         return f"is at its maximum, at {cost}"
     if at(heat_kw, room.lowest_kw[0]):
@@ -35,3 +45,28 @@ def _state(view: View, unit: Unit) -> str | None:
     if room.state and at(abs(heat_kw - room.state.output_kw), ramp_kw):
         return "is ramping as fast as it can"
     return f"is marginal, at {cost}"
+
+
+def _why_off(view: View, unit: Unit, *, may_run: bool) -> str | None:
+    """Nothing is said of a unit that is merely too dear."""
+    running, limit = view.plan.running, unit.start_limit
+    if not unit.available_kw[0]:
+        return "is out of service" if unit.commitment or unit.available_kw.any() else None
+    if not may_run:
+        return "may not start"
+    if rivals := [other for other in unit.excludes if running[other][0]]:
+        return f"may not run beside {rivals[0]}"
+    if missing := [other for other in unit.needs if not running[other][0]]:
+        return f"cannot run without {missing[0]}"
+    if limit and limit.used >= limit.most:
+        return "has no start left today"
+    return "is held back by its quota" if _is_quota_spent(view, unit) else None
+
+
+def _is_quota_spent(view: View, unit: Unit) -> bool:
+    """Whether the plan uses all that it may in the present period."""
+    if not (quota := unit.quota):
+        return False
+    used_kwh = (unit.quota_kw(view.plan) * view.case.horizon.hours)[quota.periods == 0].sum()
+    allowed_kwh = min(quota.left_kwh[0], np.inf if quota.periods[-1] else quota.paced_kwh)
+    return bool(used_kwh >= allowed_kwh - 0.01)

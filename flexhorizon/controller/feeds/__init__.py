@@ -18,7 +18,7 @@ IMPLAUSIBLE_FACTOR = 20.0
 
 def open_feed(site: Site, name: str) -> Feed:
     spec = site.feeds[name]
-    kind = IntervalFeed if spec.kind.looks_ahead else MeterSum if spec.sums_meters else OneMeter
+    kind = IntervalFeed if site.looks_ahead(name) else MeterSum if spec.sums_meters else OneMeter
     return kind(spec, site.step_s, _largest_plausible(site, name))
 
 
@@ -27,7 +27,8 @@ def _largest_plausible(site: Site, feed: str) -> float:
     if site.feeds[feed].kind is Kind.PRICE:
         return q.dearest_per_kwh(site.currency)
     heat_kw = sum(unit.heat_kw for unit in site.units.values())
-    import_kw = site.grid.import_limit_kw if site.grid else math.inf
+    limit_kw = site.grid and site.grid.import_limit_kw
+    import_kw = limit_kw if isinstance(limit_kw, float) else math.inf
     measured = (spec for _, _, spec in site.assets() if feed in spec.meters)
     sizes = [spec.largest_reading(heat_kw, import_kw) for spec in measured]
     return min(IMPLAUSIBLE_FACTOR * (max(sizes, default=0.0) or math.inf), q.LARGEST / 1000)

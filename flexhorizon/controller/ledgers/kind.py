@@ -57,13 +57,12 @@ class Ledgers(dict[str, _Ledger]):
     def opened(self) -> dict[str, _Ledger]:
         """The ledgers of a site that has no past."""
 
-    @abstractmethod
     def advance(self, now: float) -> None:
         """Bring them up to the present."""
 
-    @abstractmethod
     def applied_to(self, case: Case) -> Case:
         """The case with these assets in their present state, and with what they were promised."""
+        return case
 
     @abstractmethod
     def record(self, case: Case, plan: Plan) -> None:

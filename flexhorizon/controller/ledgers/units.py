@@ -9,11 +9,12 @@ from flexhorizon.controller import formatting
 from flexhorizon.controller.ledgers.kind import Ledgers
 from flexhorizon.controller.status import Cause, Reason
 from flexhorizon.errors import InputError
-from flexhorizon.models.arrays import Floats
+from flexhorizon.models.arrays import Flags, Floats
 from flexhorizon.models.plant.assets import Hold, Unit, UnitState
 from flexhorizon.models.plant.case import Case
 from flexhorizon.models.plant.plan import Plan
-from flexhorizon.models.time.horizon import Horizon, step_start
+from flexhorizon.models.time.horizon import DAY_S, Horizon, step_start
+from flexhorizon.models.time.local_time import period_bounds
 from flexhorizon.models.time.series import Series
 
 # After an order to switch, a meter may show the old state for so long without being believed.
@@ -26,31 +27,50 @@ class UnitLedger:
     hold: Hold | None = None
     issued_kw: Series = field(default_factory=Series)  # From the last cycle on.
     disobeys: bool = False
+    issued_on: Series = field(default_factory=Series)  # 1 or 0, for a unit that is switched.
+    started_at: list[float] = field(default_factory=list)  # Lately.
 
     def advance(self, metered_kw: Series, least_kw: float, now: float, step_s: int) -> None:
         """`least_kw` is the output from which the unit counts as running."""
         if self.hold and self.hold.until <= now:
             self.hold = None
         elapsed = self.issued_kw.between(-np.inf, now)
-        for start, end, heat_kw in zip(
-            elapsed.edges, elapsed.edges[1:], elapsed.values, strict=False
+        states = self.ordered_on(elapsed.edges[:-1], least_kw)
+        for start, end, heat_kw, running in zip(
+            elapsed.edges, elapsed.edges[1:], elapsed.values, states, strict=False
         ):
-            self._note(float(start), float(heat_kw), least_kw, ends_step=end % step_s == 0)
-        self.issued_kw = self.issued_kw.between(now)
+            self._note(float(start), float(heat_kw), bool(running), ends_step=end % step_s == 0)
+        self.issued_kw, self.issued_on = self.issued_kw.between(now), self.issued_on.between(now)
         self._believe(metered_kw.between(-np.inf, now + 1), least_kw, now, step_s)
+        self.started_at = [instant for instant in self.started_at if instant > now - 2 * DAY_S]
 
-    def record(self, horizon: Horizon, heat_kw: Floats) -> None:
+    def ordered_on(self, instants: Floats, least_kw: float = 1e-3) -> Flags:
+        """A turbine may be on while it makes no heat."""
+        is_on = self.issued_on.at(instants)
+        return np.where(np.isnan(is_on), self.issued_kw.at(instants) >= least_kw, is_on > 0)
+
+    def record(self, horizon: Horizon, heat_kw: Floats, running: Flags | None = None) -> None:
         self.issued_kw = Series(horizon.edges, heat_kw)
+        self.issued_on = (
+            Series() if running is None else Series(horizon.edges, running.astype(float))
+        )
 
-    def _note(self, instant: float, heat_kw: float, least_kw: float, *, ends_step: bool) -> None:
-        running, state = heat_kw >= least_kw, self.state
+    def _note(self, instant: float, heat_kw: float, running: bool, *, ends_step: bool) -> None:
+        state = self.state
         switched = not state or state.running != running
         since = instant if switched or not state else state.since
         if not state and not running:
             since = 0.0  # Told to stay off: nothing says that it ever ran.
-        self.state = UnitState(
-            running, since, heat_kw if ends_step or switched or not state else state.output_kw
+        self._enter(
+            UnitState(
+                running, since, heat_kw if ends_step or switched or not state else state.output_kw
+            )
         )
+
+    def _enter(self, state: UnitState) -> None:
+        if self.state and state.running > self.state.running:
+            self.started_at.append(state.since)
+        self.state = state
 
     def _believe(self, metered_kw: Series, least_kw: float, now: float, step_s: int) -> None:
         known = ~np.isnan(metered_kw.values)
@@ -73,31 +93,48 @@ class UnitLedger:
         self.disobeys = self.state is not None
         if self.state:  # A start that failed counts as a stop, so that it is not retried at once.
             since = max(since, self.state.since)
-        self.state = UnitState(bool(running[-1]), since, float(heats_kw[-1]) * bool(running[-1]))
+        self._enter(UnitState(bool(running[-1]), since, float(heats_kw[-1]) * bool(running[-1])))
 
 
 class UnitLedgers(Ledgers[UnitLedger]):
     def opened(self) -> dict[str, UnitLedger]:
-        return {name: UnitLedger() for name in self.site.units}
+        return {name: UnitLedger(spec.initial_state) for name, spec in self.site.units.items()}
 
     def advance(self, now: float) -> None:
         for name, spec in self.site.units.items():
             metered_kw = self.meters.answer(self.meters.measured(spec.meter, now))
             least_kw = spec.min_load_kw / 2 or spec.heat_kw / 1000
+            if spec.commitment and not spec.min_load_kw and not metered_kw.at(now - 1) >= least_kw:
+                metered_kw = Series()  # It may be on without making heat, so only heat tells.
             self[name].advance(metered_kw, least_kw, now, self.site.step_s)
 
     def applied_to(self, case: Case) -> Case:
         def present(unit: Unit) -> Unit:
             ledger = self[unit.name]
-            issued_kw = ledger.issued_kw.at(case.horizon.edges[:-1])
-            previous = None if np.isnan(issued_kw[0]) else np.nan_to_num(issued_kw) > 1e-3
-            return replace(unit, state=ledger.state, hold=ledger.hold, previous_running=previous)
+            starts, limit = case.horizon.edges[:-1], unit.start_limit
+            previous = (
+                None if np.isnan(ledger.issued_kw.at(starts[0])) else ledger.ordered_on(starts)
+            )
+            if limit:
+                midnight, _ = period_bounds(self.site.zone, case.horizon.start, "day")
+                limit = replace(limit, used=sum(at >= midnight for at in ledger.started_at))
+            return replace(
+                unit,
+                state=ledger.state,
+                hold=ledger.hold,
+                previous_running=previous,
+                start_limit=limit,
+            )
 
         return replace(case, units=tuple(map(present, case.units)))
 
     def record(self, case: Case, plan: Plan) -> None:
         for unit in case.units:
-            self[unit.name].record(case.horizon, plan.dispatch.power_kw[unit.name])
+            self[unit.name].record(
+                case.horizon,
+                plan.dispatch.power_kw[unit.name],
+                plan.dispatch.running.get(unit.name),
+            )
 
     def rewind(self, now: float) -> None:
         for ledger in self.values():
@@ -121,7 +158,7 @@ class UnitLedgers(Ledgers[UnitLedger]):
             raise InputError(f'no unit is called "{unit[:64]}"{hint}')
         if hold and hold.until <= now:
             raise InputError(f"the hold ended at {formatting.utc(hold.until)}")
-        if hold and hold.running and hold.output_kw is None and not spec.min_load_kw:
+        if hold and hold.running and hold.output_kw is None and not spec.works_while_on:
             raise InputError(f'{unit} has no min_load, so "on" says nothing; give a "power"')
         if (
             hold

@@ -7,6 +7,7 @@ from pydantic import Field, field_validator
 
 from flexhorizon.controller.site.assets.categories import CategorySpec
 from flexhorizon.controller.site.assets.demands import DemandSpec
+from flexhorizon.controller.site.assets.units import UnitSpec
 from flexhorizon.controller.site.devices import (
     DeviceSpec,
     HomeAssistantSpec,
@@ -61,6 +62,8 @@ def _check_output(name: str, output: OutputSpec, asset: object) -> None:
         raise fault_at(("outputs", name, "follows"), "has no response block, so it gets no signal")
     if output.sends == "price" and not (isinstance(asset, DemandSpec) and asset.tariff):
         raise fault_at(("outputs", name, "sends"), "only a demand with a tariff has a price")
+    if output.sends == "electricity" and not (isinstance(asset, UnitSpec) and asset.points):
+        raise fault_at(("outputs", name, "sends"), "only a unit with points has such a setpoint")
 
 
 def _check_members(category: str, members: dict[str, MemberSpec], spec: CategorySpec) -> None:

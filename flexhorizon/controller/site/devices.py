@@ -125,10 +125,12 @@ _SG_MODES = {"1": 1.0, "2": 2.0, "3": 3.0, "4": 4.0}
 
 
 class OutputSpec(DeviceSpec):
-    follows: str = Field(description="A unit, store or category, or a demand with a response.")
+    follows: str = Field(description="Any asset with a setpoint, or a demand with a response.")
     on_above_kw: SignedPower = Field(0.0, alias="on_above", description="For a setpoint.")
     off_above: float = Field(0.5, ge=-1, le=1, description="For a signal: a penalty.")
-    sends: Literal["penalty", "price"] = Field("penalty", description="A signal's number.")
+    sends: Literal["penalty", "price", "electricity"] = Field(
+        "penalty", description="A signal's number, or a turbine's power in place of its heat."
+    )
 
 
 class MemberSpec(DeviceSpec):

@@ -3,7 +3,7 @@
 import re
 from enum import StrEnum
 from functools import cached_property
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
@@ -32,6 +32,7 @@ class Kind(StrEnum):
     LEVEL = "level"
     RATIO = "ratio"
     EMISSIONS = "emissions"
+    EMISSION_PRICE = "emission_price"
     TEMPERATURE = "temperature"
     IRRADIANCE = "irradiance"
 
@@ -57,6 +58,7 @@ _DIMENSIONS = {
     Kind.LEVEL: q.ENERGY,
     Kind.RATIO: q.RATIO,
     Kind.EMISSIONS: q.EMISSIONS,
+    Kind.EMISSION_PRICE: q.EMISSION_PRICE,
     Kind.TEMPERATURE: q.TEMPERATURE,
     Kind.IRRADIANCE: q.IRRADIANCE,
 }
@@ -107,6 +109,18 @@ class FeedSpec(DecodingSpec):
         many = self.has_wildcard or self.meters or self.meter_field
         return bool(many) and self.kind in (Kind.POWER, Kind.ENERGY)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _kind_by_unit(cls, given: Any) -> Any:
+        """A level in per cent is a ratio, and a price for each tonne is one of emissions."""
+        if isinstance(given, dict):
+            kind, unit = given.get("kind"), str(given.get("unit")).replace(" ", "")
+            if kind == Kind.LEVEL and unit == "%":
+                return given | {"kind": Kind.RATIO}
+            if kind == Kind.PRICE and unit.endswith(("/t", "/kg", "/tonne")):
+                return given | {"kind": Kind.EMISSION_PRICE}
+        return given
+
     @field_validator("topic")
     @classmethod
     def _check_topic(cls, topic: str | None) -> str | None:
@@ -145,7 +159,7 @@ class FeedSpec(DecodingSpec):
         """Fill in the unit and the currency where they go without saying, and check them."""
         rates = self._exchange_rates(site_currency)
         currency = self.currency or q.currency_in(self.unit) or next(iter(rates), site_currency)
-        if self.kind is Kind.PRICE:
+        if self.kind in (Kind.PRICE, Kind.EMISSION_PRICE):
             if currency != site_currency and currency not in rates:
                 cause = (
                     f"is in {currency}, but the site's currency is {site_currency}; "

@@ -36,10 +36,14 @@ def currency_of(info: ValidationInfo) -> str | None:
 
 @dataclass(frozen=True)
 class FromFeed:
-    """A quantity that changes with time, and the feed that tells it."""
+    """A quantity that changes with time, and the feed that tells it.
+
+    With a `curve`, the feed tells a temperature, and the quantity is read off between its points.
+    """
 
     feed: str
     dimension: q.Dimension
+    curve: tuple[tuple[float, float], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,7 @@ class Quantity:
     positive: bool = False
     signed: bool = False
     or_feed: bool = False
+    or_curve: bool = False
     per: float = 1.0  # The field's unit, in the dimension's own.
 
     def __get_pydantic_core_schema__(
@@ -60,12 +65,29 @@ class Quantity:
     def __get_pydantic_json_schema__(
         self, schema: core_schema.CoreSchema, handler: GetJsonSchemaHandler
     ) -> dict[str, Any]:
-        kind = ["string", "number"] if self.dimension is q.RATIO else "string"
-        return {"type": kind, "examples": [self.dimension.example]}
+        kinds = ["string"] + ["number"] * (self.dimension is q.RATIO) + ["object"] * self.or_curve
+        return {"type": kinds if kinds[1:] else "string", "examples": [self.dimension.example]}
 
     def _validate(self, text: Any, info: ValidationInfo) -> float | FromFeed:
+        if self.or_curve and isinstance(text, dict):
+            return self._curve(text, info)
         if self.or_feed and isinstance(text, str) and not q.starts_with_number(text):
             return FromFeed(text, self.dimension)
+        return self._number(text, info)
+
+    def _curve(self, given: dict[str, Any], info: ValidationInfo) -> FromFeed:
+        points = given.get("curve")
+        if given.keys() != {"feed", "curve"} or not isinstance(points, dict) or len(points) < 2:
+            example = (
+                f"{{feed: outside, curve: {{-10 degC: ..., 7 degC: {self.dimension.example}}}}}"
+            )
+            raise ValueError(f"give a feed and a curve of two points or more, as in {example}")
+        curve = {q.TEMPERATURE.parse(at): self._number(one, info) for at, one in points.items()}
+        if len(curve) < len(points):
+            raise fault_at(("curve",), "has the same temperature twice")
+        return FromFeed(str(given["feed"]), q.TEMPERATURE, tuple(sorted(curve.items())))
+
+    def _number(self, text: Any, info: ValidationInfo) -> float:
         value = self.dimension.parse(text, currency_of(info)) / self.per
         if self.positive and value <= 0:
             raise ValueError(f'"{text}" must be above zero')
@@ -97,6 +119,7 @@ Power = Annotated[float, Quantity(q.POWER)]
 PositivePower = Annotated[float, Quantity(q.POWER, positive=True)]
 SignedPower = Annotated[float, Quantity(q.POWER, signed=True)]
 VaryingPower = Annotated[Varying, Quantity(q.POWER, or_feed=True)]
+Money = Annotated[float, Quantity(q.MONEY)]
 Energy = Annotated[float, Quantity(q.ENERGY)]
 Seconds = Annotated[float, Quantity(q.DURATION, positive=True)]
 Hours = Annotated[float, Quantity(q.DURATION, per=3600)]

@@ -31,6 +31,7 @@ gram = [mass] = g
 tonne = 1e6 gram = t
 celsius = [temperature] = degC = C
 square_metre = [area] = sqm
+cubic_metre = [volume] = cbm
 """
 _NUMBER = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*", re.DOTALL)
 _UNIT = re.compile(r"(?:[^\W\d]+|%)?(?:\s*/\s*[^\W\d]+){0,2}")
@@ -93,6 +94,8 @@ EMISSIONS = Dimension("an emission factor", "kg/kWh", "200 kg/MWh")
 EMISSION_PRICE = Dimension("a price of emissions", "money/kg", "80 EUR/t")
 TEMPERATURE = Dimension("a temperature", "degC", "5 degC")
 IRRADIANCE = Dimension("an irradiance", "kW/sqm", "800 W/m2")
+VOLUME = Dimension("a volume", "cbm", "2000 m3")
+HOURLY_COST = Dimension("a cost by the hour", "money/h", "20 EUR/h")
 AREA = Dimension("an area", "sqm", "4000 m2")
 _DIMENSIONS = [value for value in globals().values() if isinstance(value, Dimension)]
 
@@ -114,6 +117,7 @@ def starts_with_number(text: Any) -> bool:
 @lru_cache(maxsize=1024)
 def _convert(unit: str, target: str) -> float | None:
     unit = re.sub(r"\bm(2|²|\^2)$", "sqm", unit.strip()).replace("°C", "degC")
+    unit = re.sub(r"^m(3|³|\^3)$", "cbm", unit)
     if currency_in(unit):
         unit = _CURRENCY.sub("money", unit)
     if unit != "1" and (len(unit) > 40 or not _UNIT.fullmatch(unit)):

@@ -12,13 +12,16 @@ from pydantic import Field, field_validator, model_validator
 from flexhorizon.controller.formatting import suggestion
 from flexhorizon.controller.site import quantities as q
 from flexhorizon.controller.site.assets.categories import CategorySpec
+from flexhorizon.controller.site.assets.coolers import CoolerSpec
 from flexhorizon.controller.site.assets.demands import DemandSpec
+from flexhorizon.controller.site.assets.generators import GeneratorSpec
 from flexhorizon.controller.site.assets.grid import GridSpec
 from flexhorizon.controller.site.assets.pipes import PipeSpec, check_network
 from flexhorizon.controller.site.assets.spec import AssetSpec
 from flexhorizon.controller.site.assets.stores import StoreSpec
-from flexhorizon.controller.site.assets.units import UnitSpec
+from flexhorizon.controller.site.assets.units import UnitSpec, interlocked
 from flexhorizon.controller.site.connections import Connections
+from flexhorizon.controller.site.feeds import Kind
 from flexhorizon.controller.site.fields import (
     Block,
     FromFeed,
@@ -27,6 +30,7 @@ from flexhorizon.controller.site.fields import (
     PositivePrice,
     Quantity,
     Seconds,
+    Varying,
     fault_at,
 )
 from flexhorizon.controller.site.jobs import JobsSpec
@@ -64,11 +68,13 @@ class Site(Connections):
     demands: dict[Name, DemandSpec] = Field(default_factory=dict)
     categories: dict[Name, CategorySpec] = Field(default_factory=dict)
     pipes: dict[Name, PipeSpec] = Field(default_factory=dict)
+    coolers: dict[Name, CoolerSpec] = Field(default_factory=dict)
+    generators: dict[Name, GeneratorSpec] = Field(default_factory=dict)
     objective: Literal["cost", "emissions", "peak"] = "cost"
     peak_of: Literal["heat", "grid"] | None = Field(
         None, description="Heat made if the site has units, otherwise import from the grid."
     )
-    emissions_per_kg: Annotated[float, Quantity(q.EMISSION_PRICE)] = Field(
+    emissions_per_kg: Annotated[Varying, Quantity(q.EMISSION_PRICE, or_feed=True)] = Field(
         0.0, alias="emission_price"
     )
     shortfall_per_kwh: PositivePrice | None = Field(
@@ -137,12 +143,33 @@ class Site(Connections):
             for name, spec in getattr(self, block).items():
                 yield block, name, spec
 
+    def looks_ahead(self, feed: str) -> bool:
+        """Whether a feed tells of the future. A temperature or a ratio in a store does not."""
+        is_gauge = any(feed in store.meters for store in self.stores.values())
+        return self.feeds[feed].kind.looks_ahead and not is_gauge
+
     def feed_uses(self) -> Iterator[tuple[Place, FromFeed]]:
         """Every key that names a feed."""
+        if isinstance(self.emissions_per_kg, FromFeed):
+            yield ("emission_price",), self.emissions_per_kg
+        for name, store in self.stores.items():
+            if store.meter is not None:
+                is_share = store.meter in self.feeds and self.feeds[store.meter].kind is Kind.RATIO
+                yield (
+                    ("stores", name, "meter"),
+                    FromFeed(store.meter, q.RATIO if is_share else q.ENERGY),
+                )
+            for feed in store.sensors:
+                yield ("stores", name, "sensors"), FromFeed(feed, q.TEMPERATURE)
         if self.grid:
             yield from _feed_uses(("grid",), self.grid)
         for block, name, spec in self.assets():
             yield from _feed_uses((block, name), spec)
+
+    @field_validator("units")
+    @classmethod
+    def _interlock(cls, units: dict[str, UnitSpec]) -> dict[str, UnitSpec]:
+        return interlocked(units)
 
     @field_validator("timezone")
     @classmethod
@@ -235,14 +262,12 @@ class Site(Connections):
 
 
 def _feed_uses(place: Place, block: Block) -> Iterator[tuple[Place, FromFeed]]:
+    meters = () if isinstance(block, StoreSpec) else ("meter", "baseline")
     for attribute, value in vars(block).items():
         if type(value) is FromFeed:
             yield (*place, type(block).model_fields[attribute].alias or attribute), value
-        elif value is not None and attribute in ("meter", "baseline"):
-            yield (
-                (*place, attribute),
-                FromFeed(value, q.ENERGY if isinstance(block, StoreSpec) else q.POWER),
-            )
+        elif value is not None and attribute in meters:
+            yield (*place, attribute), FromFeed(value, q.POWER)
 
 
 def _currencies(node: Any) -> Iterator[str]:

@@ -51,16 +51,34 @@ def dispatch(
     return _complete(model, limits, running)
 
 
-def baseline_dispatch(case: Case, valuation: Valuation, limits: Limits) -> Dispatch:
-    """The same plant with no load moved: each job starts as early as it can."""
+def baseline_dispatch(
+    case: Case,
+    valuation: Valuation,
+    limits: Limits,
+    signals: Mapping[str, Signal] | None = None,
+    moved: Dispatch | None = None,
+    orders_kw: Mapping[str, Floats] | None = None,
+) -> Dispatch:
+    """The same plant with no load moved: each job starts as early as it can.
+
+    To tell their worth apart, the demands may follow `signals` all the same, the categories draw as
+    in the plan `moved`, and the stores keep to `orders_kw`.
+    """
+    signals, drawn_kw = signals or {}, moved.power_kw if moved else case.baselines_kw
+    loads_kw = case.baselines_kw | {name: signal.demand_kw for name, signal in signals.items()}
+    loads_kw |= {category.name: drawn_kw[category.name] for category in case.categories}
     # Uncontrolled load knows of no limit, and to price its breaches would inflate the saving.
-    unmoved_kw = case.load_kw(GRID, case.baselines_kw) + unmoved_job_load_kw(case)
-    grid = replace(case.grid, import_limit_kw=max(case.grid.import_limit_kw, unmoved_kw.max()))
+    unmoved_kw = case.load_kw(GRID, loads_kw) + unmoved_job_load_kw(case)
+    limit_kw = case.grid.import_limit_kw
+    needed_kw = unmoved_kw if np.ndim(limit_kw) else unmoved_kw.max()
+    grid = replace(case.grid, import_limit_kw=np.maximum(limit_kw, needed_kw))
     model = Formulation(replace(case, grid=grid), valuation, break_ties=False)
     for demand in case.demands:
-        add_demand(model, demand, None)
+        add_demand(model, demand, signals.get(demand.name))
     for category in case.categories:
-        add_settled_category(model, category, case.baselines_kw[category.name])
+        curtailed_kw = moved.curtailed_kw.get(category.name, 0.0) if moved else 0.0
+        add_settled_category(model, category, loads_kw[category.name], curtailed_kw)
+    model.orders_kw = dict(orders_kw or {})
     return _complete(model, limits, None, unmoved=True)
 
 
@@ -110,10 +128,10 @@ def executed_dispatch(
     curtailed_kw: Mapping[str, Floats],
     running: Running,
 ) -> Dispatch:
-    """What a plant does with the loads that really came, given categories' and stores' powers.
+    """What a plant does with the loads that really came, given the categories' powers.
 
-    Running units make up the difference in merit order. A store leaves its setpoint only where
-    they cannot.
+    Running units make up the difference in merit order. Stores and units that are in `power_kw`
+    leave that setpoint only where the others cannot, and for a generator it is a cap.
     """
     model = Formulation(case, valuation, break_ties=False)
     for demand in case.demands:
@@ -122,7 +140,7 @@ def executed_dispatch(
         add_settled_category(
             model, category, power_kw[category.name], curtailed_kw.get(category.name, 0.0)
         )
-    model.orders_kw = {store.name: power_kw[store.name] for store in case.stores}
+    model.orders_kw = dict(power_kw)
     settled_kw = sum(power_kw[category.name] for category in case.categories)
     return _complete(model, Limits(), running, settled_kw=settled_kw)
 
@@ -158,6 +176,9 @@ def _read(model: Formulation, solution: Solution, runs: dict[str, Run]) -> Dispa
     return Dispatch(
         power_kw=each(model.power),
         running={name: states > 0.5 for name, states in each(model.running).items()},
+        electric_kw=each(model.electric),
+        fuel_kw=each(model.fuel),
+        unmet={wish: solution[columns] for wish, columns in model.unmet.items()},
         level_kwh=each(model.level),
         capacity_kwh={name: float(size[0]) for name, size in each(model.capacity).items()},
         charge_kwh=each(model.charge),

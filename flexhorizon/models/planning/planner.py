@@ -20,6 +20,7 @@ from flexhorizon.models.planning.dispatch import (
 )
 from flexhorizon.models.planning.fallback import fallback_plan
 from flexhorizon.models.planning.signals import best_signals, bills_of, neutral_signals
+from flexhorizon.models.planning.worth import flexible_kinds, worth_of
 from flexhorizon.models.plant.accounts import crude_bound
 from flexhorizon.models.plant.assets import Commitment, Demand, Grid, Unit
 from flexhorizon.models.plant.case import Case
@@ -35,6 +36,7 @@ from flexhorizon.models.time.stopwatch import Stopwatch
 MOST_ROUNDS = 6
 WORTHWHILE_GAIN = 5e-5  # Of the cost, for another round of pricing.
 CAP_TRIALS = 7
+APPRAISAL_SHARE = 0.1  # Of the time limit, kept for telling what the plan is worth.
 
 Runs = Mapping[str, Run]
 
@@ -44,22 +46,37 @@ def make_plan(
     limits: Limits = Limits(),  # noqa: B008 (Limits is frozen)
     on_first: Callable[[Plan], None] | None = None,
     valuation: Valuation | None = None,
+    *,
+    appraised: bool = False,
 ) -> Plan:
     """The best plan found within the limits. `on_first` gets verified ones before it is refined.
 
     If time runs out before there is any, a closed period gets the merit order's. A rolling one
     raises NoSolutionError, as the controller has the rest of its last plan to fall back on. A plan
-    that fails its verification raises FaultyPlanError.
+    that fails its verification raises FaultyPlanError. If `appraised`, it also tells its worth.
     """
     if any(unit.commitment for unit in case.units):
         compile_search()
     valuation = valuation or valuation_of(case)
+    spared = APPRAISAL_SHARE if appraised and (case.stores or flexible_kinds(case)[1:]) else 0.0
+    planner = _Planner(
+        case, valuation, replace(limits, seconds=(1 - spared) * limits.seconds), on_first
+    )
     try:
-        return _Planner(case, valuation, limits, on_first).plan()
+        plan = planner.plan()
     except OutOfTimeError:
         if case.rolling:
             raise
         return replace(fallback_plan(case, Orders(), valuation), cut_short=True)
+    if not appraised:
+        return plan
+    if on_first and spared:
+        on_first(plan)
+    watch = planner.watch
+    with watch.stage("baseline"):
+        left_s = max(watch.left_s, 0.0) + (spared and spared * limits.seconds)
+        worth = worth_of(planner.case, valuation, plan, replace(limits, seconds=left_s))
+    return replace(plan, worth=worth, seconds=dict(watch.seconds))
 
 
 @cache

@@ -56,7 +56,7 @@ def _undone_kwh(case: Case, plan: Dispatch) -> dict[str, float]:
 
 def _obstacles(case: Case, job: Job) -> str:
     rules = _hard_rules(case, job)
-    if np.isfinite(limit_kw := case.grid.import_limit_kw):
+    if np.isfinite(limit_kw := case.grid.limits_kw[1].min()):
         rivals = _beside([other.id for other in _contemporaries(case, job)])
         rules.insert(0, f"the grid's import limit of {limit_kw:g} kW{rivals}")
     return " and ".join(rules) or "its window"
@@ -77,10 +77,9 @@ def _hard_rules(case: Case, job: Job) -> list[str]:
 
 
 def _describe_overload(case: Case, job: Job, trial: Dispatch) -> str:
-    if trial.runs[job.id].power_kw >= 0:
-        limit = f"import limit of {case.grid.import_limit_kw:g} kW"
-    else:
-        limit = f"export limit of {case.grid.export_limit_kw:g} kW"
+    export_kw, import_kw = case.grid.limits_kw[:, trial.overload_kw.argmax()]
+    draws = trial.runs[job.id].power_kw >= 0
+    limit = f"import limit of {import_kw:g} kW" if draws else f"export limit of {export_kw:g} kW"
     overloaded: Flags = trial.overload_kw > _TOLERANCE
     rivals = [
         name

@@ -26,8 +26,9 @@ def best_signals(
 
     A peak is no sum over steps, so it enters as a cap on the import or on the heat made.
     """
-    made_kw = sum(unit.power_per_heat * held.power_kw[unit.name] for unit in case.units)
-    jobs_kw = held.import_kw + made_kw - case.load_kw(GRID, held.power_kw)
+    made_kw = [unit.power_per_heat * held.power_kw[unit.name] for unit in case.units]
+    made_kw += [held.power_kw[generator.name] for generator in case.generators]
+    jobs_kw = held.import_kw + sum(made_kw) - case.load_kw(GRID, held.power_kw)
     given = FixedFlows(dict(held.power_kw), jobs_kw, held.running, caps_kw.get(GRID, np.inf))
     heat_room_kw = caps_kw[HEAT] - peaking_kw(case, HEAT, held) if HEAT in caps_kw else None
     signals = {}

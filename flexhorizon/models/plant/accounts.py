@@ -4,10 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from flexhorizon.models.arrays import Floats
 from flexhorizon.models.plant.assets import GRID, Costs, Prices
 from flexhorizon.models.plant.case import Case
 from flexhorizon.models.plant.merit_order.supply import grid_prices_per_kwh
-from flexhorizon.models.plant.objectives import emissions_kg, for_least_cost, peaks_kw
+from flexhorizon.models.plant.objectives import emissions_kg_per_h, for_least_cost, peaks_kw
 from flexhorizon.models.plant.plan import Account, Dispatch
 from flexhorizon.models.plant.valuation import Valuation
 from flexhorizon.models.response.flexibility_function import Signal
@@ -32,19 +33,24 @@ def crude_bound(case: Case, valuation: Valuation) -> float:
     return own + prices.least_for(GRID, jobs_kw, -jobs_kw)
 
 
+def settled_prices(case: Case, plan: Dispatch) -> Floats:
+    """The price of electricity in each step, by whether the site buys or sells then."""
+    net_kw = case.settled(plan.import_kw)[case.settlements]
+    return np.where(net_kw > 0, case.grid.import_per_kwh, case.grid.export_per_kwh)
+
+
 def _prices(case: Case, valuation: Valuation) -> Prices:
     electricity = np.array(grid_prices_per_kwh(for_least_cost(case)))
+    money = valuation.money
     return Prices(
-        case.horizon.hours, electricity, case.emissions_per_kg, valuation.money.end_values
+        case.horizon, electricity, case.emissions_per_kg, money.end_values, money.borrowing_per_kwh
     )
 
 
 def _shared_costs(case: Case, valuation: Valuation, plan: Dispatch) -> Costs:
-    hours, grid = case.horizon.hours, case.grid
-    net_kw = case.settled(plan.import_kw)[case.settlements]
-    prices = np.where(net_kw > 0, grid.import_per_kwh, grid.export_per_kwh)
-    yield Account.GRID, prices * net_kw @ hours
-    yield Account.EMISSIONS, case.emissions_per_kg * emissions_kg(case, plan)
+    hours = case.horizon.hours
+    yield Account.GRID, settled_prices(case, plan) * plan.import_kw @ hours
+    yield Account.EMISSIONS, case.emissions_per_kg * emissions_kg_per_h(case, plan) @ hours
     for peak in case.peaks:
         yield Account.PEAK, peak.per_kw * (peaks_kw(case, peak, plan).sum() - peak.reached_kw)
     for unserved_kw in plan.unserved_kw.values():

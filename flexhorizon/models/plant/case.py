@@ -13,16 +13,20 @@ from flexhorizon.models.plant.assets import (
     GRID,
     Asset,
     Category,
+    Cooler,
     Demand,
+    Generator,
     Grid,
     Peak,
     Pipe,
     Store,
     Unit,
 )
+from flexhorizon.models.plant.plan import Dispatch
 from flexhorizon.models.time.horizon import Horizon
 
-KINDS = "units", "stores", "demands", "categories", "pipes"  # The fields that hold assets.
+# The fields that hold assets.
+KINDS = "units", "stores", "demands", "categories", "pipes", "coolers", "generators"
 
 
 @dataclass(frozen=True)
@@ -35,10 +39,12 @@ class Case:
     categories: tuple[Category, ...] = ()
     workload: Workload = field(default_factory=Workload)
     pipes: tuple[Pipe, ...] = ()
+    coolers: tuple[Cooler, ...] = ()
+    generators: tuple[Generator, ...] = ()
     peaks: tuple[Peak, ...] = ()
     rolling: bool = False  # Whether time goes on after the horizon, so that spare energy has a use.
     shortfall_per_kwh: float | None = None
-    emissions_per_kg: float = 0.0
+    emissions_per_kg: Floats | float = 0.0
     steering_per_kg: float = 0.0  # An objective's weight, which nobody pays.
     grid_states: int | None = None  # Of the pricing program; by default they grow with C.
     pricing_pieces: int = 1
@@ -74,6 +80,11 @@ class Case:
         """What the demands, categories and stores among `power_kw` draw from a node."""
         loads = (asset.name for asset in self.assets if asset.is_load and asset.node == node)
         return sum((power_kw[n] for n in loads if n in power_kw), self.horizon.constant(0.0))
+
+    def generator_limits_kw(self, plan: Dispatch) -> dict[str, Floats]:
+        """The cap for each generator. They share the room that is left for export."""
+        room_kw = (self.grid.limits_kw[0] + plan.import_kw).clip(0) / max(len(self.generators), 1)
+        return {generator.name: generator.limit_kw(plan, room_kw) for generator in self.generators}
 
     def keeping(self, is_kept: Callable[[Asset], bool]) -> "Case":
         """The case with only some of its assets."""

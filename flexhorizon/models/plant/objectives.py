@@ -39,9 +39,13 @@ def is_steered(case: Case) -> bool:
     return bool(case.steering_per_kg) or any(peak.steering_per_kw for peak in case.peaks)
 
 
+def emissions_kg_per_h(case: Case, plan: Dispatch) -> Floats:
+    imported = case.grid.emissions_per_kwh * plan.import_kw
+    return sum((unit.emissions_kg_per_h(plan) for unit in case.units), imported)
+
+
 def emissions_kg(case: Case, plan: Dispatch) -> float:
-    rates = [unit.emissions_per_kwh * plan.power_kw[unit.name] for unit in case.units]
-    return float(sum(rates, case.grid.emissions_per_kwh * plan.import_kw) @ case.horizon.hours)
+    return float(emissions_kg_per_h(case, plan) @ case.horizon.hours)
 
 
 def peaking_kw(case: Case, of: str, plan: Dispatch) -> Floats:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from flexhorizon.models.arrays import Flags, Floats
 from flexhorizon.models.jobs.workload import Run
@@ -14,6 +14,7 @@ from flexhorizon.models.response.tariffs import Bill
 class Account(StrEnum):
     PRODUCTION = "production"
     STARTS = "starts"
+    WEAR = "wear"
     GRID = "grid"
     PEAK = "peak"
     EMISSIONS = "emissions"
@@ -28,20 +29,32 @@ class Account(StrEnum):
     PREFERENCE = "preference"
 
 
+class Wish(NamedTuple):
+    """A rule that may be out of reach. A plan breaks it as little as it can, and says so."""
+
+    asset: str
+    rule: Literal["reserve", "quota", "interlock"]
+    other: str = ""  # The unit that an interlock is with.
+
+
 @dataclass(frozen=True)
 class Dispatch:
     """One solution of the plant's MILP."""
 
-    power_kw: dict[str, Floats]  # Heat made by units; what other assets take.
+    power_kw: dict[str, Floats]  # What units and generators make; what other assets take.
     import_kw: Floats
     overload_kw: Floats  # Beyond the grid connection's limits.
     running: dict[str, Flags] = field(default_factory=dict)  # Of units with a commitment.
+    electric_kw: dict[str, Floats] = field(default_factory=dict)  # Of units with points.
+    fuel_kw: dict[str, Floats] = field(default_factory=dict)  # Likewise.
     level_kwh: dict[str, Floats] = field(default_factory=dict)  # Of stores.
     capacity_kwh: dict[str, float] = field(default_factory=dict)  # Of stores that were sized.
     charge_kwh: dict[str, Floats] = field(default_factory=dict)  # Of categories.
     curtailed_kw: dict[str, Floats] = field(default_factory=dict)
     unserved_kw: dict[str, Floats] = field(default_factory=dict)  # Of demands and categories.
     surplus_kw: dict[str, Floats] = field(default_factory=dict)  # Unavoidable heat, by node.
+    # In each step: kWh below a reserve or beyond a quota, and kW of a unit against an interlock.
+    unmet: dict[Wish, Floats] = field(default_factory=dict)
     runs: dict[str, Run] = field(default_factory=dict)
     accounts: dict[str, float] = field(default_factory=dict)
     bound: float = -math.inf
@@ -71,6 +84,20 @@ class Dispatch:
 
 
 @dataclass(frozen=True)
+class Worth:
+    """What a plan saves against the merit order, with idle stores and no load moved."""
+
+    merit_order_cost: float
+    parts: dict[str, float]  # The saving, by the kind of flexibility that brings it.
+    lacking_kwh: float = 0.0  # What the merit order cannot serve. It is priced as the dearest heat.
+    recorded_cost: float | None = None  # Of the operation that the units' meters recorded.
+
+    @property
+    def saving(self) -> float:
+        return sum(self.parts.values())
+
+
+@dataclass(frozen=True)
 class Plan:
     dispatch: Dispatch
     signals: dict[str, Signal]
@@ -83,6 +110,7 @@ class Plan:
     status: Literal["optimal", "feasible"] = "feasible"  # Optimal once proved within the set gap.
     cut_short: bool = False  # By the time limit.
     shortfall_proved: bool = False  # Whether it is proved that no plan serves more of the load.
+    worth: Worth | None = None
 
     @property
     def cost(self) -> float:
@@ -91,6 +119,11 @@ class Plan:
     @property
     def baseline_cost(self) -> float:
         return self.baseline.cost
+
+    @property
+    def reference_cost(self) -> float:
+        """What a saving is told against: the merit order, or the baseline if that is not known."""
+        return self.worth.merit_order_cost if self.worth else self.baseline_cost
 
     @property
     def saving(self) -> float:

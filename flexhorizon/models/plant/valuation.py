@@ -17,11 +17,12 @@ from flexhorizon.models.plant.merit_order.supply import (
     heat_cost_per_kwh,
 )
 from flexhorizon.models.plant.objectives import for_least_cost, is_steered
-from flexhorizon.models.plant.plan import Dispatch
+from flexhorizon.models.plant.plan import Dispatch, Wish
 from flexhorizon.models.response.pricing import EndValue
 
 SHORTFALL_FACTOR = 100.0  # Of the dearest price: unserved load is never a way to save.
 DEBT_FACTOR = 1.5  # Of the dearest price: nor is ending a closed period in debt.
+BORROWING_FACTOR = 3.0  # Of the dearest price: nor is using a quota ahead of its time.
 TIE_SHARE = 1e-4  # Of the typical price: a smaller gain is no reason to move anything.
 END_MARGIN = 0.01  # Of the typical price: at flat prices, plans end at the level that is due.
 _LOWEST_SCALE_PER_KWH = 1e-3
@@ -34,10 +35,12 @@ class Valuation:
     typical_per_kwh: float
     shortfall_per_kwh: float
     end_values: dict[str, EndValue]  # By node, of those where energy can be held.
+    borrowing_per_kwh: float = 0.0
     in_money: "Valuation | None" = None
     may_choose_shortfall: bool = False  # At its price. Otherwise load is served whatever it costs.
     # What breaks no rule: so much surplus at a heat node, and so much overload at the grid's.
     excused_kw: dict[str, Floats] = field(default_factory=dict)
+    excused: dict[Wish, Floats] = field(default_factory=dict)
 
     @property
     def money(self) -> "Valuation":
@@ -55,6 +58,7 @@ class Valuation:
             in_money=self.in_money and self.in_money.excusing(plan),
             may_choose_shortfall=self.may_choose_shortfall or plan.shortfall_cost > 1e-6,
             excused_kw={node: kw for node, kw in broken_kw.items() if kw.any()},
+            excused=plan.unmet,
         )
 
 
@@ -88,4 +92,6 @@ def valuation_of(case: Case) -> Valuation:
     nodes = dict.fromkeys(asset.node for asset in case.assets if asset.holds_energy)
     ends = {node: end_value(node, electricity if node == GRID else heat) for node in nodes}
     in_money = valuation_of(for_least_cost(case)) if is_steered(case) else None
-    return Valuation(typical, shortfall, ends, in_money, may_choose_shortfall=bool(stated))
+    # A reserve is there to be used before load is shed, whatever price was put on that.
+    may_shed = bool(stated) and all(store.reserve_kwh is None for store in case.stores)
+    return Valuation(typical, shortfall, ends, BORROWING_FACTOR * dearest, in_money, may_shed)

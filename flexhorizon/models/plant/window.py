@@ -23,5 +23,5 @@ def window(case: Case, first: int, steps: int) -> Case:
         return part
 
     horizon = Horizon(float(case.horizon.edges[first]), case.horizon.step_s, steps)
-    names = "grid", "peaks", *KINDS
+    names = "grid", "peaks", "emissions_per_kg", *KINDS
     return replace(case, horizon=horizon, **{name: cut(getattr(case, name)) for name in names})

@@ -11,6 +11,7 @@ from flexhorizon.models.time.horizon import DAY_S
 
 Period = Literal["day", "month", "year"]
 
+_UNITS = {"day": "D", "month": "M", "year": "Y"}
 _SLOT_S = 900  # Every zone changes its clocks on a quarter hour of UTC.
 
 
@@ -35,8 +36,15 @@ def months(local: Floats) -> Indices:
 
 def period_numbers(local: Floats, period: Period) -> Indices:
     """The calendar day, month or year, counted from 1970."""
-    unit = {"day": "D", "month": "M", "year": "Y"}[period]
-    return local.astype("datetime64[s]").astype(f"datetime64[{unit}]").astype(np.int64)
+    return local.astype("datetime64[s]").astype(f"datetime64[{_UNITS[period]}]").astype(np.int64)
+
+
+def period_bounds(zone: tzinfo, instant: float, period: Period) -> tuple[float, float]:
+    """When the calendar day, month or year around an instant begins, and when it ends."""
+    local = np.datetime64(int(local_seconds(zone, np.array([instant]))[0]), "s")
+    first = local.astype(f"datetime64[{_UNITS[period]}]")
+    start, end = ((first + later).astype("datetime64[s]").item() for later in (0, 1))
+    return start.replace(tzinfo=zone).timestamp(), end.replace(tzinfo=zone).timestamp()
 
 
 @lru_cache(maxsize=4096)

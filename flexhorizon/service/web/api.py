@@ -24,6 +24,7 @@ MOST_JOBS_SHOWN = 200
 def summary(service: Service) -> dict[str, Any]:
     site, status, controller = service.site, service.reporter.status, service.controller
     issued, journal = controller.issued, controller.memory.journal
+    worth = issued.plan.worth if issued else None
     return {
         "site": site.name,
         "state": status.state,
@@ -38,7 +39,9 @@ def summary(service: Service) -> dict[str, Any]:
         "price_estimated": issued and bool(issued.snapshot.price_estimated[0]),
         "import_kw": issued and round(issued.plan.dispatch.import_kw[0], 3) + 0.0,
         "plan_saving": issued and round(issued.plan.saving, 2),
+        "plan_savings": _cents(worth.parts) if worth else None,
         "estimated_saving": round(journal.saving, 2),
+        "estimated_savings": _cents(journal.parts),
         "estimated_saving_since": journal.since and formatting.utc(journal.since),
     }
 
@@ -65,6 +68,10 @@ def detail(service: Service) -> dict[str, Any]:
         "charts": [chart.as_json() for chart in charts if chart.traces],
         "axis": {"range": [start, end], "now": now},
     }
+
+
+def _cents(amounts: dict[str, float]) -> dict[str, float]:
+    return {kind: round(amount, 2) + 0.0 for kind, amount in amounts.items()}
 
 
 def _timeline(controller: Controller, issued: IssuedPlan, edges: Floats) -> Timeline:

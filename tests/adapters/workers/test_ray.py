@@ -39,7 +39,7 @@ def test_ray_gives_the_local_results_keeps_deadlines_and_survives_a_lost_node(tm
     if not importlib.util.find_spec("ray") or subprocess.run([*isolated, "true"]).returncode:
         lacking("Ray, and a network namespace")
     scenario = (
-        f"{program('ip')} link set lo up && {sys.executable} -m tests.adapters.test_ray {tmp_path}"
+        f"{program('ip')} link set lo up && {sys.executable} -m tests.adapters.workers.test_ray {tmp_path}"
     )
     settings = {"RAY_USAGE_STATS_ENABLED": "0", "PYTHONPATH": str(ROOT)}
     done = subprocess.run(
@@ -59,7 +59,7 @@ def slow_plan(case):
 
 
 async def lose_a_node(cluster, node):
-    from tests.adapters.test_ray import slow_plan  # Under a name that the nodes can import.
+    from tests.adapters.workers.test_ray import slow_plan  # Under a name that the nodes can import.
 
     case = ejby([2000, 3000, 4000, 2500], [60, 70, 5, 10], BUILDINGS, stores=(Store("tank", 900),))
     local = make_plan(case).dispatch.power_kw

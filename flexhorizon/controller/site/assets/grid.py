@@ -1,26 +1,29 @@
 """The `grid` block."""
 
 import math
-import re
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema
+from pydantic import BeforeValidator, Field
 
 from flexhorizon.controller.site import quantities as q
 from flexhorizon.controller.site.assets.spec import Inputs, whole_periods
 from flexhorizon.controller.site.fields import (
     Block,
+    FromFeed,
     Power,
     Quantity,
     Seconds,
     SignedPrice,
+    Varying,
     VaryingEmissions,
+    VaryingPower,
     VaryingPrice,
 )
+from flexhorizon.controller.site.times import TimeOfDay
 from flexhorizon.models.arrays import Flags, Floats
 from flexhorizon.models.plant.assets import Grid
-from flexhorizon.models.time.horizon import DAY_S, HOUR_S, step_edges
+from flexhorizon.models.time.horizon import DAY_S, step_edges
 from flexhorizon.models.time.local_time import Period, local_seconds, months, weekdays
 from flexhorizon.models.time.series import Series
 
@@ -28,22 +31,12 @@ Day = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 _DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 
 
-def _clock_seconds(text: Any) -> float:
-    match = re.fullmatch(r"(\d\d?):([0-5]\d)", str(text))
-    if not match or (seconds := int(match[1]) * HOUR_S + int(match[2]) * 60) > DAY_S:
-        raise ValueError(f'"{text}" is no time of day; give one such as "17:00"')
-    return seconds
-
-
-_Clock = Annotated[float, PlainValidator(_clock_seconds), WithJsonSchema({"type": "string"})]
-
-
 class Rate(Block):
     """A fee that applies at some local times. From 22:00 to 06:00 runs across midnight."""
 
     per_kwh: SignedPrice = Field(alias="price")
-    from_s: _Clock = Field(0, alias="from")
-    to_s: _Clock = Field(DAY_S, alias="to")
+    from_s: TimeOfDay = Field(0, alias="from")
+    to_s: TimeOfDay = Field(DAY_S, alias="to")
     days: tuple[Day, ...] = ()
     months: tuple[Annotated[int, Field(ge=1, le=12)], ...] = ()
 
@@ -80,8 +73,8 @@ class GridSpec(Block):
     settlement_s: Seconds | None = Field(
         None, alias="settlement", description="Prices are averaged and flows netted over so long."
     )
-    import_limit_kw: Power = Field(math.inf, alias="import_limit")
-    export_limit_kw: Power = Field(math.inf, alias="export_limit")
+    import_limit_kw: VaryingPower = Field(math.inf, alias="import_limit")
+    export_limit_kw: VaryingPower = Field(math.inf, alias="export_limit")
     emissions_per_kwh: VaryingEmissions = Field(0.0, alias="emissions")
     peak_charge: PeakChargeSpec | None = None
     meter: str | None = Field(None, description="A feed with the net import, for the peak.")
@@ -103,13 +96,16 @@ class GridSpec(Block):
             applying = [rate.applies(local) for rate in rates]
             return settled(Series(minutes, np.select(applying, [rate.per_kwh for rate in rates])))
 
+        def limit(given: Varying) -> Floats | float:
+            return inputs.values(given).clip(0) if isinstance(given, FromFeed) else given
+
         export = price = settled(Series(edges, inputs.values(self.price_per_kwh, edges)))
         if self.export_per_kwh is not None:
             export = settled(Series(edges, inputs.values(self.export_per_kwh, edges)))
         return Grid(
             price,
-            self.import_limit_kw,
-            self.export_limit_kw,
+            limit(self.import_limit_kw),
+            limit(self.export_limit_kw),
             fees(self.import_rates),
             export - price - fees(self.export_rates),
             settlement_s,

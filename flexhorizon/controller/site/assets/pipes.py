@@ -60,7 +60,9 @@ def check_network(assets: Sequence[tuple[str, str, AssetSpec]]) -> None:
     links = [(pipe.source, pipe.target) for pipe in pipes.values()]
     links += [(pipe.target, pipe.source) for pipe in pipes.values() if pipe.reversible]
     supplied = _reachable((node for (block, _), node in nodes.items() if block == "units"), links)
-    takers = (node for (block, _), node in nodes.items() if block in ("demands", "categories"))
+    takers = (
+        node for (block, _), node in nodes.items() if block in ("demands", "categories", "coolers")
+    )
     drained = _reachable(takers, [(target, source) for source, target in links])
     for place, node in nodes.items():
         if node != GRID and node not in supplied:

@@ -12,9 +12,10 @@ from pydantic import Field
 from flexhorizon.controller import formatting
 from flexhorizon.controller.site import quantities as q
 from flexhorizon.controller.site.fields import Block, FromFeed, Quantity, Varying
-from flexhorizon.models.arrays import Floats
+from flexhorizon.models.arrays import Floats, Indices
 from flexhorizon.models.plant.assets import GRID, Asset
 from flexhorizon.models.time.horizon import Horizon, step_edges, step_start
+from flexhorizon.models.time.local_time import Period, local_seconds, period_numbers
 
 Efficiency = Annotated[float, Quantity(q.RATIO, positive=True)]
 
@@ -24,6 +25,9 @@ class Outlook(Protocol):
 
     def feed(self, name: str, edges: Floats, default: float | None = None) -> Floats:
         """With a default, that is the value wherever the feed says nothing."""
+
+    def yield_kw(self, generator: str, edges: Floats) -> Floats:
+        """What a generator could make, by its `available` feed or else its meter."""
 
     def baseline_kw(self, load: str, edges: Floats) -> Floats:
         """A demand's or a category's load without control."""
@@ -37,13 +41,19 @@ class Inputs:
     outlook: Outlook
     zone: tzinfo
 
+    def periods(self, period: Period) -> Indices:
+        """Each step's local day, month or year, counted from 0."""
+        numbers = period_numbers(local_seconds(self.zone, self.horizon.step_starts), period)
+        return np.maximum.accumulate(numbers - numbers[0])
+
     def values(
         self, quantity: Varying, edges: Floats | None = None, default: float | None = None
     ) -> Floats:
         """A number or a feed, in each step."""
         edges = self.horizon.edges if edges is None else edges
         if isinstance(quantity, FromFeed):
-            return self.outlook.feed(quantity.feed, edges, default)
+            told = self.outlook.feed(quantity.feed, edges, default)
+            return np.interp(told, *np.transpose(quantity.curve)) if quantity.curve else told
         return np.full(edges.size - 1, quantity, dtype=float)
 
 
@@ -106,4 +116,8 @@ def price_text(value: Varying, currency: str) -> str:
 
 
 def power_text(value: Varying) -> str:
-    return f"feed {value.feed}" if isinstance(value, FromFeed) else formatting.power(value)
+    return feed_text(value) if isinstance(value, FromFeed) else formatting.power(value)
+
+
+def feed_text(value: FromFeed) -> str:
+    return f"a curve of feed {value.feed}" if value.curve else f"feed {value.feed}"

@@ -2,11 +2,21 @@
 
 from flexhorizon.models.plant.assets.asset import GRID, HEAT, Asset, Costs, Prices
 from flexhorizon.models.plant.assets.categories import Category
+from flexhorizon.models.plant.assets.coolers import Cooler
 from flexhorizon.models.plant.assets.demands import Demand
+from flexhorizon.models.plant.assets.generators import Generator
 from flexhorizon.models.plant.assets.grid import Grid, Peak
+from flexhorizon.models.plant.assets.operating_points import OperatingPoints, Point
 from flexhorizon.models.plant.assets.pipes import Pipe
 from flexhorizon.models.plant.assets.stores import Investment, Store
-from flexhorizon.models.plant.assets.units import Commitment, Hold, Unit, UnitState
+from flexhorizon.models.plant.assets.units import (
+    Commitment,
+    Hold,
+    Quota,
+    StartLimit,
+    Unit,
+    UnitState,
+)
 
 __all__ = [
     "GRID",
@@ -14,14 +24,20 @@ __all__ = [
     "Asset",
     "Category",
     "Commitment",
+    "Cooler",
     "Costs",
     "Demand",
+    "Generator",
     "Grid",
     "Hold",
     "Investment",
+    "OperatingPoints",
     "Peak",
     "Pipe",
+    "Point",
     "Prices",
+    "Quota",
+    "StartLimit",
     "Store",
     "Unit",
     "UnitState",

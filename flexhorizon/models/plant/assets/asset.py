@@ -22,10 +22,15 @@ Costs: TypeAlias = Iterator[tuple[Account, Floats | float]]
 class Prices:
     """What an asset's operation is priced by, where no solver does that."""
 
-    hours: Floats
+    horizon: Horizon
     electricity_per_kwh: Floats  # A row for export, and one for import.
-    emissions_per_kg: float
+    emissions_per_kg: Floats | float
     end_values: Mapping[str, EndValue]
+    borrowing_per_kwh: float  # For a quota that is used ahead of its time.
+
+    @property
+    def hours(self) -> Floats:
+        return self.horizon.hours
 
     def least_for(self, node: str, *powers_kw: Floats | float) -> float:
         """What it costs to draw, in each step, whichever of these powers is the cheapest."""

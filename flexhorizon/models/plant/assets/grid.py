@@ -1,6 +1,7 @@
 """The grid connection, and the peaks that are charged for."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,12 +11,22 @@ from flexhorizon.models.arrays import Floats, Indices
 @dataclass(frozen=True)
 class Grid:
     price_per_kwh: Floats  # The market's.
-    import_limit_kw: float = np.inf
-    export_limit_kw: float = np.inf
+    import_limit_kw: Floats | float = np.inf
+    export_limit_kw: Floats | float = np.inf
     import_markup_per_kwh: Floats | float = 0.0
     export_markup_per_kwh: Floats | float = 0.0
     settlement_s: int = 0  # Import and export are netted over so long; at least one step.
     emissions_per_kwh: Floats | float = 0.0  # In kg. Export displaces as much as import causes.
+
+    @cached_property
+    def limits_kw(self) -> Floats:
+        """In each step: a row for export, and one for import."""
+        every = np.zeros(self.price_per_kwh.size)
+        return np.array([every + self.export_limit_kw, every + self.import_limit_kw])
+
+    @property
+    def is_limited(self) -> bool:
+        return bool(np.isfinite(self.limits_kw).any())
 
     @property
     def import_per_kwh(self) -> Floats:

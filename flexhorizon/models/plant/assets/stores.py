@@ -36,6 +36,8 @@ class Store(Asset):
     discharge_efficiency: float = 1.0
     investment: Investment | None = None
     previous_kw: Floats | None = None  # In the previous plan.
+    reserve_kwh: Floats | None = None  # The least level at each step's end.
+    wear_per_kwh: float = 0.0  # Discharged.
 
     is_load: ClassVar[bool] = True
 
@@ -68,6 +70,7 @@ class Store(Asset):
         value = value.of_store(self.charge_efficiency, 1 / self.discharge_efficiency)
         excess_kwh = plan.level_kwh[self.name][-1] - min(self.level_kwh, self.capacity_kwh)
         yield Account.CARRY_OVER, value.cost(excess_kwh)
+        yield Account.WEAR, self.wear_per_kwh * (-plan.power_kw[self.name]).clip(0) @ prices.hours
 
     def least_cost(self, prices: Prices) -> float:
         in_kw = np.minimum(self.charge_limit_kw, self._most_kwh / prices.hours)

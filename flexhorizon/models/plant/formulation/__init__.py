@@ -1,12 +1,13 @@
 """The plant's MILP. Each kind of asset adds its own columns and rows to a `Formulation`."""
 
 from flexhorizon.models.arrays import Floats
-from flexhorizon.models.plant.formulation import pipes, stores, units
+from flexhorizon.models.plant.formulation import coolers, generators, pipes, stores, units
 from flexhorizon.models.plant.formulation.grid import add_grid, add_peak
 from flexhorizon.models.plant.formulation.jobs import largest_job_load_kw
 from flexhorizon.models.plant.formulation.model import Formulation
 
-PLANT = units, stores, pipes  # Loads are added apart, as each use of the MILP treats them its way.
+# Loads are added apart, as each use of the MILP treats them in its own way.
+PLANT = units, stores, pipes, coolers, generators
 
 
 def add_plant(model: Formulation, settled_kw: Floats | float = 0.0) -> None:

@@ -24,11 +24,10 @@ def add_grid(model: Formulation, case: Case, firm_kw: Floats) -> Connection:
         model.pay(Account.GRID, import_kw, grid.import_per_kwh)
     else:
         directions = _pay_by_direction(model, case, import_kw)
-    limits_kw = grid.export_limit_kw, grid.import_limit_kw
-    overload_kw = _allow_overload(model, firm_kw * (min(limits_kw) < np.inf))
+    overload_kw = _allow_overload(model, firm_kw * grid.is_limited)
 
-    def limit(direction: int, limit_kw: float) -> Rows | None:
-        if np.isinf(limit_kw):
+    def limit(direction: int, limit_kw: Floats | float) -> Rows | None:
+        if np.isinf(limit_kw).all():
             return None
         return model.per_step_rows((import_kw, direction), (overload_kw, -1), upper=limit_kw)
 
@@ -36,7 +35,6 @@ def add_grid(model: Formulation, case: Case, firm_kw: Floats) -> Connection:
         import_kw,
         overload_kw,
         directions,
-        limits_kw,
         limit(1, grid.import_limit_kw),
         limit(-1, grid.export_limit_kw),
         not case.workload and not (directions and directions.in_kw.size < import_kw.size),

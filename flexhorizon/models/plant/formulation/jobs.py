@@ -48,7 +48,7 @@ def add_jobs(
     # A run that covers part of a step needs its whole power then, not only its mean.
     for limit, direction in ((connection.import_limit, 1), (connection.export_limit, -1)):
         if limit is not None:
-            add_to(model, limit, columns.hidden_kw(direction))
+            add_to(model, limit, columns.beyond_mean_kw(direction))
     if case.workload.trial:  # With their energy refunded, the first runs that fit are the best.
         refund = -(case.grid.import_per_kwh * case.horizon.hours)[mean_kw.steps] * mean_kw.amounts
         model.add_cost(Account.PREFERENCE, mean_kw.columns, refund)
@@ -74,7 +74,7 @@ def quick_runs(case: Case, choices: Choices) -> dict[str, Run]:
 def cheaper_runs(case: Case) -> dict[str, Run] | None:
     """Runs for a crowd of jobs that cost clearly less than the quick ones, if any are found."""
     jobs, price = case.workload.jobs, case.grid.import_per_kwh
-    if not case.workload.is_crowd or np.isinf(case.grid.import_limit_kw):
+    if not case.workload.is_large or np.isinf(case.grid.import_limit_kw).all():
         return None
     choices = Choices.of(case.workload, case.horizon)
     try:
@@ -107,15 +107,16 @@ def _keep_reserve(model: Formulation, connection: Connection, case: Case) -> Non
 
     The present step is exempt: work done in it only makes more room later.
     """
-    reserve_kw = min(case.workload.reserve_kw, case.grid.import_limit_kw)
+    room_kw = (case.grid.limits_kw[1] - case.workload.reserve_kw).clip(0)
     used_kw, later = model.per_step(), slice(1, None)
     terms = (connection.import_kw[later], 1), (used_kw[later], -1)
-    model.add_rows(case.horizon.steps - 1, *terms, upper=case.grid.import_limit_kw - reserve_kw)
+    model.add_rows(case.horizon.steps - 1, *terms, upper=room_kw[later])
     model.pay(Account.PREFERENCE, used_kw, USED_RESERVE * model.valuation.shortfall_per_kwh)
 
 
 def _room_kw(case: Case) -> Floats:
-    return case.grid.import_limit_kw - case.load_kw(GRID, case.baselines_kw)
+    own_kw = sum(generator.available_kw for generator in case.generators)
+    return case.grid.import_limit_kw + own_kw - case.load_kw(GRID, case.baselines_kw)
 
 
 def _prefer_planned_then_early(model: Formulation, block: Batches, tie_per_kwh: float) -> None:

@@ -9,8 +9,15 @@ from numpy.typing import ArrayLike
 from flexhorizon.models.arrays import Flags, Floats, Indices
 from flexhorizon.models.milp import Columns, Problem, Rows
 from flexhorizon.models.plant.case import Case
-from flexhorizon.models.plant.formulation.parts import Connection, EndOfStock, Split, Stock, Switch
-from flexhorizon.models.plant.plan import Account
+from flexhorizon.models.plant.formulation.parts import (
+    Connection,
+    EndOfStock,
+    Interlock,
+    Split,
+    Stock,
+    Switch,
+)
+from flexhorizon.models.plant.plan import Account, Wish
 from flexhorizon.models.plant.valuation import Valuation
 
 
@@ -33,6 +40,9 @@ class Formulation(Problem):
         self.balances = {node: self.per_step_rows(equals=0.0) for node in case.nodes}
         self.power: dict[str, Columns] = {}
         self.running: dict[str, Columns] = {}
+        self.electric: dict[str, Columns] = {}
+        self.fuel: dict[str, Columns] = {}
+        self.unmet: dict[Wish, Columns] = {}
         self.level: dict[str, Columns] = {}
         self.capacity: dict[str, Columns] = {}
         self.charge: dict[str, Columns] = {}
@@ -40,9 +50,10 @@ class Formulation(Problem):
         self.unserved: dict[str, Columns] = {}
         self.surplus: dict[str, list[Columns]] = {}
         self.given_running: Mapping[str, Flags] = {}  # A unit that is absent is free to switch.
-        self.orders_kw: dict[str, Floats] = {}  # Setpoints that stores should keep to.
+        self.orders_kw: dict[str, Floats] = {}  # Setpoints that assets should keep to.
 
         self.switches: dict[str, Switch] = {}
+        self.interlocks: list[Interlock] = []
         self.stocks: list[Stock] = []
         self._splits: list[Split] = []
         self.last_resorts: list[Columns] = []  # Above their lower bounds only if nothing else does.
@@ -131,7 +142,7 @@ class Formulation(Problem):
             (Account.EMISSIONS, case.emissions_per_kg),
             (Account.STEERING, case.steering_per_kg),
         ):
-            if per_kg:
+            if np.any(per_kg):
                 self.pay(account, power_kw, per_kg * kg_per_kwh)
 
     def allow_shortfall(self, name: str, most_kw: ArrayLike = np.inf) -> Columns:
@@ -143,6 +154,16 @@ class Formulation(Problem):
         if not self.valuation.may_choose_shortfall:
             self.last_resorts.append(unserved_kw)
         return unserved_kw
+
+    def allow_unmet(self, wish: Wish, shortfall_prices: Floats | float) -> Columns:
+        """How far a wish is missed in each step, at so many shortfall prices for each unit."""
+        excused = self.valuation.excused.get(wish, self.horizon.constant(0.0))
+        unmet = self.unmet[wish] = self.per_step(lower=excused)
+        price = shortfall_prices * self.valuation.shortfall_per_kwh
+        self.add_cost(Account.BREACH, unmet, price)
+        self.add_fixed_cost(Account.BREACH, -float(np.sum(price * excused)))
+        self.last_resorts.append(unmet)
+        return unmet
 
     def allow_surplus(self, node: str, heat_kw: Columns) -> None:
         """Heat that nothing can take from a unit that cannot stop. No store can add to it.
@@ -195,10 +216,10 @@ class Formulation(Problem):
             for side in self._distance(stock_kwh, neutral_kwh):
                 self.pay(Account.DISCOMFORT, side, per_kwh_h)
 
-    def keep_to(self, columns: Columns, target: ArrayLike) -> None:
+    def keep_to(self, columns: Columns, target: ArrayLike, firmness: float = 1.0) -> None:
         """Leave a target for no market's sake, but rather than leave load unserved."""
         for side in self._distance(columns, target):
-            self.pay(Account.PREFERENCE, side, self.valuation.shortfall_per_kwh / 25)
+            self.pay(Account.PREFERENCE, side, firmness * self.valuation.shortfall_per_kwh / 25)
 
     def prefer(self, columns: Columns, target: ArrayLike, ties: float) -> None:
         """Among equally cheap plans, take the nearest to a target. `ties` is the weight."""

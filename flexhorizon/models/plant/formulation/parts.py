@@ -9,6 +9,25 @@ from flexhorizon.models.arrays import Flags, Floats, Indices
 from flexhorizon.models.milp import Columns, Rows
 
 
+class Hull(NamedTuple):
+    """A unit's operating points, and the columns of their three flows."""
+
+    table_kw: Floats
+    flows_kw: tuple[Columns, Columns, Columns]  # Heat, electricity and fuel.
+    rows: Rows
+
+
+class Interlock(NamedTuple):
+    """While one unit runs, another may not be in some state."""
+
+    unit: str
+    other: str
+    barred: bool
+    unmet_kw: Columns
+    size_kw: float  # What that is in a step that breaks the rule.
+    rows: Rows
+
+
 @dataclass(frozen=True)
 class Switch:
     """A unit that is free to switch on and off."""
@@ -25,6 +44,7 @@ class Switch:
     previous: Flags | None  # In the previous plan.
     rows: Rows
     ramp_rows: Rows  # Among those.
+    hull: Hull | None
 
     def held(self, running: Flags) -> list[tuple[Columns, Flags]]:
         """The values that a course of states gives the unit's switching columns."""
@@ -53,6 +73,8 @@ class Stock:
     gain: float
     drain: float
     end: EndOfStock
+    discharging_kw: Columns | None  # If that has a column of its own.
+    reserve: tuple[Floats, Columns] | None  # The least level, and how far it is missed.
     rows: Rows
 
 
@@ -63,7 +85,6 @@ class Connection:
     import_kw: Columns
     overload_kw: Columns
     directions: tuple[Columns, Columns] | None  # Bought and sold, if their prices differ.
-    limits_kw: tuple[float, float]  # Of export and import.
     import_limit: Rows | None
     export_limit: Rows | None
     is_by_step: bool  # Whether each step is settled alone, and no job runs across steps.

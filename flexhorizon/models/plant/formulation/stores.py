@@ -6,7 +6,7 @@ from flexhorizon.models.milp import Columns
 from flexhorizon.models.plant.assets import Investment, Store
 from flexhorizon.models.plant.formulation.model import Formulation
 from flexhorizon.models.plant.formulation.parts import Stock
-from flexhorizon.models.plant.plan import Account
+from flexhorizon.models.plant.plan import Account, Wish
 
 
 def add(model: Formulation) -> None:
@@ -22,7 +22,8 @@ def add_store(model: Formulation, store: Store) -> None:
     level_kwh = model.stock(store.level_kwh, lower=0.0, upper=highest_kwh)
     continuity = model.per_step_rows((level_kwh[1:], 1), (level_kwh[:-1], -retention), equals=0.0)
     gain, drain = store.charge_efficiency, 1 / store.discharge_efficiency
-    if gain == drain:
+    out_kw, reserve = None, None
+    if gain == drain and not store.wear_per_kwh:
         model.add_terms(continuity, charging_kw, -hours)
     else:
         in_kw, out_kw = model.split(
@@ -32,12 +33,28 @@ def add_store(model: Formulation, store: Store) -> None:
         )
         model.add_terms(continuity, in_kw, -gain * hours)
         model.add_terms(continuity, out_kw, drain * hours)
+        if store.wear_per_kwh:
+            model.pay(Account.WEAR, out_kw, store.wear_per_kwh)
+    if store.reserve_kwh is not None:
+        reserve = store.reserve_kwh, _keep_reserve(model, store, level_kwh[1:])
     model.draw(store.node, charging_kw)
     due_kwh = min(store.level_kwh, store.capacity_kwh)
     end = model.settle_at_end(store.node, level_kwh, due_kwh, gain, drain)
     rows = model.rows_since(first_row)
     model.stocks.append(
-        Stock(store.node, highest_kwh, charging_kw, level_kwh, retention, gain, drain, end, rows)
+        Stock(
+            store.node,
+            highest_kwh,
+            charging_kw,
+            level_kwh,
+            retention,
+            gain,
+            drain,
+            end,
+            out_kw,
+            reserve,
+            rows,
+        )
     )
     if store.level_kwh > store.capacity_kwh:
         _return_to_capacity(model, store, level_kwh[1:])
@@ -49,6 +66,15 @@ def add_store(model: Formulation, store: Store) -> None:
     if store.previous_kw is not None:
         model.prefer(charging_kw, store.previous_kw, ties=2)
     model.power[store.name], model.level[store.name] = charging_kw, level_kwh[1:]
+
+
+def _keep_reserve(model: Formulation, store: Store, level_kwh: Columns) -> Columns:
+    """Even if it cannot be refilled within the horizon, a reserve is used before load is shed."""
+    below_kwh = model.allow_unmet(
+        Wish(store.name, "reserve"), 0.5 * store.discharge_efficiency / model.horizon.steps
+    )
+    model.per_step_rows((level_kwh, 1), (below_kwh, 1), lower=np.asarray(store.reserve_kwh))
+    return below_kwh
 
 
 def _return_to_capacity(model: Formulation, store: Store, level_kwh: Columns) -> None:

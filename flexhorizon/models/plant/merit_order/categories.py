@@ -27,7 +27,7 @@ class CategoryRule(Rule):
         lowest_kw, highest_kw = ((kwh[t] - before_kwh) / hours for kwh in self._limits_kwh[name])
         ordered_kw = self.operation.ordered_kw(name, t, -before_kwh / hours)
         wanted_kw = baseline_kw + min(max(ordered_kw, lowest_kw), highest_kw)
-        room_kw = self.operation.grid_room_kw(1) if category.node == GRID else np.inf
+        room_kw = self.operation.grid_room_kw(t, 1) if category.node == GRID else np.inf
         load_kw = self.power_kw[name][t] = max(min(wanted_kw, category.max_load_kw[t], room_kw), 0)
         self.need_kw[category.node] += load_kw
         missed_kw = self.plan.unserved_kw[name][t] = max(lowest_kw + baseline_kw - load_kw, 0.0)

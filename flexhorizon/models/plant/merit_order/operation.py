@@ -7,7 +7,7 @@ import numpy as np
 from flexhorizon.models.arrays import Flags, Floats
 from flexhorizon.models.plant.assets import GRID
 from flexhorizon.models.plant.case import Case
-from flexhorizon.models.plant.plan import Dispatch
+from flexhorizon.models.plant.plan import Dispatch, Wish
 
 TINY_KW = 1e-9
 
@@ -27,6 +27,7 @@ class Operation:
     def __init__(self, case: Case, orders: Orders, loads_kw: dict[str, Floats]) -> None:
         self.case, self.orders = case, orders
         self.need_kw = dict.fromkeys(case.nodes, 0.0)
+        self.curtailable_kw = 0.0  # Generation in the step that can make way for other export.
         self.started: set[str] = set()  # Units that run in the step, whatever their merit.
         self.plan = Dispatch(
             power_kw={one.name: loads_kw.get(one.name, self.zeros()) for one in case.assets},
@@ -38,17 +39,20 @@ class Operation:
     def zeros(self) -> Floats:
         return self.case.horizon.constant(0.0)
 
+    def note_unmet(self, wish: Wish, t: int, amount: float) -> None:
+        if wish not in self.plan.unmet:
+            self.plan.unmet[wish] = self.zeros()
+        self.plan.unmet[wish][t] = max(amount, 0.0)
+
     def ordered_kw(self, name: str, t: int, default: float = 0.0) -> float:
         ordered = self.orders.shift_kw.get(name)
         return default if ordered is None or np.isnan(ordered[t]) else float(ordered[t])
 
-    def grid_room_kw(self, direction: float) -> float:
+    def grid_room_kw(self, t: int, direction: float) -> float:
         """How much more may be imported, or with a negative direction exported."""
-        grid, import_kw = self.case.grid, self.need_kw[GRID]
-        room_kw = (
-            grid.import_limit_kw - import_kw if direction > 0 else grid.export_limit_kw + import_kw
-        )
-        return max(room_kw, 0.0)
+        (most_out_kw, most_in_kw), import_kw = self.case.grid.limits_kw[:, t], self.need_kw[GRID]
+        out_kw = most_out_kw + import_kw + self.curtailable_kw
+        return float(max(most_in_kw - import_kw if direction > 0 else out_kw, 0.0))
 
 
 class Rule:

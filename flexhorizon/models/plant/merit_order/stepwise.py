@@ -9,14 +9,17 @@ from flexhorizon.models.arrays import Floats
 from flexhorizon.models.plant.assets import GRID
 from flexhorizon.models.plant.case import Case
 from flexhorizon.models.plant.merit_order.categories import CategoryRule
+from flexhorizon.models.plant.merit_order.coolers import CoolerRule
 from flexhorizon.models.plant.merit_order.demands import DemandRule
+from flexhorizon.models.plant.merit_order.generators import GeneratorRule
 from flexhorizon.models.plant.merit_order.operation import TINY_KW, Operation, Orders, Rule
 from flexhorizon.models.plant.merit_order.pipes import PipeRule
 from flexhorizon.models.plant.merit_order.stores import StoreRule
-from flexhorizon.models.plant.merit_order.units import UnitRule
+from flexhorizon.models.plant.merit_order.units.rule import UnitRule
 from flexhorizon.models.plant.plan import Dispatch
 
-RULES = PipeRule, DemandRule, UnitRule, CategoryRule, StoreRule  # In the order in which they act.
+# In the order in which they act.
+RULES = PipeRule, DemandRule, UnitRule, GeneratorRule, CategoryRule, StoreRule, CoolerRule
 
 
 def operate(case: Case, orders: Orders, loads_kw: dict[str, Floats]) -> Dispatch:
@@ -28,7 +31,7 @@ def operate(case: Case, orders: Orders, loads_kw: dict[str, Floats]) -> Dispatch
         for rule in rules:
             rule.close(t)
         import_kw = plan.import_kw[t] = operation.need_kw[GRID]
-        beyond_kw = max(import_kw - grid.import_limit_kw, -import_kw - grid.export_limit_kw)
+        beyond_kw = max(import_kw - grid.limits_kw[1, t], -import_kw - grid.limits_kw[0, t])
         plan.overload_kw[t] = max(beyond_kw, 0.0)
         for node, surplus_kw in plan.surplus_kw.items():
             surplus_kw[t] = max(-operation.need_kw[node], 0.0)

@@ -1,6 +1,6 @@
 """Supply curves, and the prices that they are made of."""
 
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 
 import numpy as np
 
@@ -16,7 +16,7 @@ class FixedFlows:
     """What is taken as given while one load varies."""
 
     power_kw: dict[str, Floats]  # Of loads, stores and pipes; one that is absent is at rest.
-    other_import_kw: Floats | float = 0.0  # Of jobs.
+    other_import_kw: Floats | float = 0.0  # Of jobs, and of units with points.
     running: dict[str, Flags] = field(default_factory=dict)
     import_cap_kw: Floats | float = np.inf
 
@@ -32,6 +32,10 @@ class Supply:
     @property
     def edges_kw(self) -> Floats:
         return np.cumsum(np.column_stack([self.least_kw, self.sizes_kw]), axis=1)
+
+
+def block(least_kw: Floats, size_kw: Floats, per_kwh: Floats) -> Supply:
+    return Supply(least_kw, size_kw[:, None], per_kwh[:, None])
 
 
 def merged(parts: list[Supply]) -> Supply:
@@ -51,8 +55,19 @@ def grid_prices_per_kwh(case: Case) -> tuple[Floats, Floats]:
     return grid.export_per_kwh + emissions, grid.import_per_kwh + emissions
 
 
+def flow_prices(case: Case, unit: Unit) -> Floats:
+    """What a kWh of a unit's heat, electricity and fuel costs, with emissions at their weight."""
+    prices = unit.own_prices(case.emissions_per_kg + case.steering_per_kg)
+    generates = unit.points.generates if unit.points else unit.power_per_heat > 0
+    prices[:, 1] -= np.where(generates, *grid_prices_per_kwh(case))
+    return prices
+
+
 def heat_cost_per_kwh(case: Case, unit: Unit) -> Floats:
-    """A unit's cost with emissions at their weight, less what its electricity earns."""
-    electricity = np.where(unit.power_per_heat > 0, *grid_prices_per_kwh(case))
-    emissions = (case.emissions_per_kg + case.steering_per_kg) * unit.emissions_per_kwh
-    return np.asarray(unit.cost_per_kwh + emissions - unit.power_per_heat * electricity)
+    """A unit's cost at its most heat, less what its electricity earns."""
+    prices = flow_prices(case, unit)
+    if not unit.points:
+        return np.asarray(prices[:, 0] + unit.power_per_heat * prices[:, 1])
+    most_kw = max(point.heat_kw for point in unit.points.points)
+    fullest = [astuple(point) for point in unit.points.points if point.heat_kw == most_kw]
+    return np.asarray((prices @ np.transpose(fullest)).min(axis=1) / most_kw)

@@ -10,7 +10,9 @@ from flexhorizon.models.plant.case import Case
 from flexhorizon.models.plant.plan import Dispatch
 from flexhorizon.models.plant.verification import (
     categories,
+    coolers,
     demands,
+    generators,
     grid,
     jobs,
     pipes,
@@ -20,7 +22,7 @@ from flexhorizon.models.plant.verification import (
 from flexhorizon.models.plant.verification.audit import Audit
 from flexhorizon.models.response.flexibility_function import Signal
 
-KINDS = units, pipes, stores, demands, categories, jobs, grid
+KINDS = units, generators, coolers, pipes, stores, demands, categories, jobs, grid
 
 
 class FaultyPlanError(Exception):

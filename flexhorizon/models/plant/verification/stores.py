@@ -6,7 +6,7 @@ import numpy as np
 
 from flexhorizon.models.plant.assets import Store
 from flexhorizon.models.plant.case import Case
-from flexhorizon.models.plant.plan import Dispatch
+from flexhorizon.models.plant.plan import Dispatch, Wish
 from flexhorizon.models.plant.verification.audit import Audit
 from flexhorizon.models.plant.verification.tolerances import equal, within
 
@@ -29,3 +29,6 @@ def _store_faults(case: Case, plan: Dispatch, store: Store) -> Iterator[str]:
     gained_kw = in_kw * store.charge_efficiency - out_kw / store.discharge_efficiency
     yield from equal(f"{name}: level", level_kwh, kept_kwh + gained_kw * hours)
     yield from within(f"{name}: level", level_kwh, 0, max(store.capacity_kwh, store.level_kwh))
+    if store.reserve_kwh is not None:
+        admitted_kwh = plan.unmet.get(Wish(name, "reserve"), 0.0)
+        yield from within(f"{name}: reserve", level_kwh + admitted_kwh, store.reserve_kwh, np.inf)

@@ -16,6 +16,7 @@ function element(tag, className, ...children) {
 const number = (value, digits) =>
   value == null ? "–" : value.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits });
 const money = (amount, currency) => `${number(amount, Math.abs(amount) >= 1000 ? 0 : 2)} ${currency}`;
+const sum = (values) => values.reduce((total, value) => total + value, 0);
 const power = (kw) => (Math.abs(kw) >= 1000 ? `${number(kw / 1000, 2)} MW` : `${number(kw, 1)} kW`);
 
 function age(seconds) {
@@ -38,6 +39,14 @@ function table(title, headings, rows) {
   return rows.length ? [element("section", "card table", element("h2", "", title), content)] : [];
 }
 
+function savingsTable(site) {
+  const columns = [site.estimated_savings, site.plan_savings ?? {}];
+  const kinds = Object.keys(Object.assign({}, ...columns));
+  return table("Saving against merit order", ["Saved by", "So far", "In this plan"], kinds.length < 2 ? [] : kinds.map((kind) => [
+    kind.replaceAll("_", " "), ...columns.map((column) => (kind in column ? money(column[kind], site.currency) : "–")),
+  ]));
+}
+
 function showState(state, text = state) {
   $("state").className = `state ${state}`;
   $("state").textContent = text;
@@ -53,12 +62,13 @@ function showSite(site) {
   const signals = Object.entries(site.signals ?? {}).slice(0, 3).map(([name, penalty]) =>
     tile(`Signal to ${name}`, `${penalty > 0 ? "+" : ""}${number(penalty, 2)}`, "−1 use more, +1 use less"));
   $("tiles").replaceChildren(...(site.cycle == null ? [] : [
+    tile(site.shadow ? "Would have saved" : "Saved so far", money(site.estimated_saving, site.currency),
+      `against merit order; an estimate, since ${when(site.estimated_saving_since)}`),
+    tile("This plan saves", site.plan_savings ? money(sum(Object.values(site.plan_savings)), site.currency) : "–",
+      "against merit order, with idle stores and no load moved"),
     tile("Electricity", number(site.price_per_mwh, 2), `${site.currency}/MWh, ${site.price_estimated ? "estimated" : "published"}`),
     ...signals,
     tile(site.import_kw < 0 ? "Export" : "Import", power(Math.abs(site.import_kw)), "planned for this step"),
-    tile("This plan saves", money(site.plan_saving, site.currency), "against moving no load"),
-    tile(site.shadow ? "Would have saved" : "Saved so far", money(site.estimated_saving, site.currency),
-      `an estimate, since ${when(site.estimated_saving_since)}`),
   ]));
   $("why").hidden = false;
   $("explanation").textContent = site.explanation ?? "There is no plan yet.";
@@ -66,6 +76,7 @@ function showSite(site) {
   if (site.cycle !== drawn) Charts.draw($("charts"), site.charts, site.axis);
   drawn = site.cycle;
   $("tables").replaceChildren(
+    ...savingsTable(site),
     ...table("Feeds", ["Feed", "Newest data", "Taken", "Refused", "State"], site.feeds.map((feed) => [
       feed.name, age(feed.age_s), number(feed.taken, 0), number(feed.refused, 0),
       element("span", feed.fault ? "stale" : "ok", feed.fault ?? "fresh"),
@@ -82,7 +93,7 @@ function showOverview(sites) {
   $("title").textContent = `${sites.length} sites`;
   showState(troubled.length ? "degraded" : "ok", troubled.length ? `${troubled.length} not ok` : "all ok");
   $("tiles").replaceChildren(
-    tile("Net import", power(sites.reduce((sum, site) => sum + (site.shadow ? 0 : site.import_kw ?? 0), 0)), "planned for this step"),
+    tile("Net import", power(sum(sites.map((site) => (site.shadow ? 0 : site.import_kw ?? 0)))), "planned for this step"),
     ...Object.entries(saved).map(([currency, amount]) => tile("Saved so far", money(amount, currency), "an estimate")),
   );
   const rows = [...troubled, ...sites.filter((site) => site.state === "ok")].map((site) => [

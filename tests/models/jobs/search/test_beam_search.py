@@ -57,7 +57,7 @@ def test_a_wide_beam_reaches_the_lowest_peak_and_no_lower_in_either_direction(se
     assert search(packing, lowest - 1e-3) is None
 
 
-def test_the_odds_fill_each_step_on_average_but_for_the_room_they_price():
+def test_the_probabilities_fill_each_step_on_average_but_for_the_room_they_price():
     packing = packing_of(0)
     room = np.full(packing.steps, 7.0)
     chances = start_probabilities(packing.load, packing.first_option, room)
@@ -68,12 +68,12 @@ def test_the_odds_fill_each_step_on_average_but_for_the_room_they_price():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_with_links_the_odds_are_those_of_weighing_every_schedule_that_keeps_them(seed):
+def test_with_links_probabilities_are_those_of_weighing_every_schedule_that_keeps_them(seed):
     packing = packing_of(seed)
-    chances, chances = linked_probabilities(packing, np.full(packing.steps, 12.0)), 0.0
-    weights = np.exp(-(packing.load @ chances.price))
+    found, chances = linked_probabilities(packing, np.full(packing.steps, 12.0)), 0.0
+    weights = np.exp(-(packing.load @ found.price))
     for starts in map(np.array, product(*map(range, packing.first, packing.last + 1))):
         if peak_of(packing, starts) < np.inf:
             chosen = packing.first_option[:-1] + starts - packing.first
             chances += np.bincount(chosen, minlength=weights.size) * weights[chosen].prod()
-    assert np.exp(chances.log_chance) == pytest.approx(5 * chances / chances.sum(), abs=0.01)
+    assert np.exp(found.log_chance) == pytest.approx(5 * chances / chances.sum(), abs=0.01)

@@ -19,9 +19,9 @@ from flexhorizon.models.plant.search.dynamic_program.curves import (
 from flexhorizon.models.plant.search.dynamic_program.step_cost import (
     EMPTY,
     FULL,
-    LEVEL_COST,
     RETENTION,
     Steps,
+    charge_for_level,
     step_cost,
 )
 
@@ -35,6 +35,8 @@ class Switches(NamedTuple):
     capped: Flags  # Whether a ramp caps the last step of a run (0), and the first.
     before: Indices  # Each unit's state before the first step, or -1 if it is unknown.
     remembered: int  # A pattern's bits for the units whose past matters to their future.
+    interlocks: Indices  # Each a unit, another, and the state that is barred to the other.
+    breaking: Floats  # By step and interlock, what it costs to break it.
 
 
 class CostToGo(NamedTuple):
@@ -74,8 +76,7 @@ def _node_to_go(
         n = clip(curves[t + 1], n, store[EMPTY], store[FULL], later)
         if not (n and m):
             break
-        for i in range(n):
-            later[i, 1] += store[LEVEL_COST] * later[i, 0]
+        n = charge_for_level(later, n, store)
         for i in range(m):  # Seen backwards, a rise of the level is a fall.
             mirrored[i, 0], mirrored[i, 1] = -step[m - 1 - i, 0], step[m - 1 - i, 1]
         n = convolve(later, n, 1.0, mirrored, m, merged)

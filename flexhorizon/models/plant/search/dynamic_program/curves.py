@@ -75,6 +75,21 @@ def clip(a: Floats, n: int, low: float, high: float, out: Floats) -> int:
 
 
 @compiled_part
+def with_corner(a: Floats, n: int, x: float) -> int:
+    """Give the curve a point at x, if that lies inside one of its pieces."""
+    if not a[0, 0] < x < a[n - 1, 0]:
+        return n
+    piece = piece_at(a, n, x)
+    if a[piece, 0] == x:
+        return n
+    y = value_on(a, n, piece, x)
+    for i in range(n, piece + 1, -1):
+        a[i, 0], a[i, 1] = a[i - 1, 0], a[i - 1, 1]
+    a[piece + 1, 0], a[piece + 1, 1] = x, y
+    return n + 1
+
+
+@compiled_part
 def add(a: Floats, n: int, sign: float, b: Floats, m: int, out: Floats) -> int:
     """a + sign * b, where both are defined. A difference need not be convex."""
     x, end = max(a[0, 0], b[0, 0]), min(a[n - 1, 0], b[m - 1, 0])

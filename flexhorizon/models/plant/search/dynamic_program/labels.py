@@ -29,10 +29,10 @@ from flexhorizon.models.plant.search.dynamic_program.step_cost import (
     FIRST,
     FULL,
     LAST,
-    LEVEL_COST,
     OFF,
     RETENTION,
     Steps,
+    charge_for_level,
     step_cost,
 )
 
@@ -216,8 +216,10 @@ def _extend(
             for u in range(units):
                 paid += moves[u, pattern >> 2 * u & 3, _NOW]
                 to_pay += moves[u, pattern >> 2 * u & 3, _LATER]
+            paid += _broken_interlocks(switches, t, pattern)
+            n = charge_for_level(curve, n, store)
             for i in range(n):
-                curve[i, 1] += paid + store[LEVEL_COST] * curve[i, 0]
+                curve[i, 1] += paid
             m = add(curve, n, 1.0, ahead, known, total)
             least, low, high = below(total, m, limit - to_pay)
             if low > high or to_pay == np.inf:
@@ -263,6 +265,18 @@ def _moves(
         if capped[t, u, 0] and until == t + 1:
             later = _held(to_go, t + 1, switches.free_at[t + 1, u, 0], u, OFF)
             _note(moves[u, LAST], now, entering[t + 1, u, 0] + later, rent[t, u], until)
+
+
+@compiled_part
+def _broken_interlocks(switches: Switches, t: int, pattern: int) -> float:
+    cost, table = 0.0, switches.interlocks
+    for k in range(table.shape[0]):
+        runs, other_runs = (
+            pattern >> 2 * table[k, 0] & 3 != OFF,
+            pattern >> 2 * table[k, 1] & 3 != OFF,
+        )
+        cost += switches.breaking[t, k] * (runs and other_runs == table[k, 2])
+    return cost
 
 
 @compiled_part

@@ -24,6 +24,10 @@ class Node:
         if self.stock:
             self.heat.pop(int(self.stock.charging_kw[0]), None)
         self.power.pop(int(model.connection.import_kw[0]), None)
+        self.hulls = {u: one.hull for u, one in enumerate(self.switches.values()) if one.hull}
+        for hull in self.hulls.values():
+            self.power.pop(int(hull.flows_kw[1][0]), None)
+        self.interlocks = [i for i in model.interlocks if {i.unit, i.other} <= self.switches.keys()]
 
         def is_open(columns: Columns) -> bool:
             return bool((matrix.lower[columns] < matrix.upper[columns]).any())
@@ -32,18 +36,21 @@ class Node:
         self.linked = [c for key, (c, _) in self.heat.items() if key not in own and is_open(c)]
         others = [c for key, (c, _) in self.power.items() if key not in self.heat]
         self.has_grid = model.connection.is_by_step and len(others) < MOST_GRID_LOADS
-        self.has_grid = self.has_grid and not any(map(is_open, others))
+        tied = (c for c in others if int(c[0]) not in model.sources[GRID])
+        self.has_grid = self.has_grid and not any(map(is_open, tied))
 
     @property
     def fits(self) -> bool:
         terms = self.heat | self.power if self.has_grid else self.heat
         sources = len(terms) + len(self.switches)  # The cost to go takes each unit as two.
+        sources += sum(hull.table_kw.shape[1] for hull in self.hulls.values())
         return bool(self.heat) and sources <= MOST_SOURCES
 
     @property
     def kept_rows(self) -> list[Rows]:
         model = self.model
         rows = [model.balances[self.name], *(one.rows for one in self.switches.values())]
+        rows += [hull.rows for hull in self.hulls.values()] + [i.rows for i in self.interlocks]
         rows += [model.balances[GRID], model.connection.rows] if self.has_grid else []
         return [*rows, self.stock.rows] if self.stock else rows
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flexhorizon.models.arrays import Flags, Floats
+from flexhorizon.models.arrays import Flags, Floats, Indices
 from flexhorizon.models.milp import Columns, Matrix
 from flexhorizon.models.plant.assets import GRID
 from flexhorizon.models.plant.formulation.parts import Stock, Switch
@@ -23,13 +23,19 @@ from flexhorizon.models.plant.search.dynamic_program.labels import sweep
 from flexhorizon.models.plant.search.dynamic_program.node import Node
 from flexhorizon.models.plant.search.dynamic_program.step_cost import (
     COST,
+    DRAIN,
     FIRST,
+    GAIN,
     HEAT,
     HIGHEST,
     LAST,
     LOWEST,
     OFF,
     POWER,
+    RESERVE,
+    RESERVE_COST,
+    RETENTION,
+    WEAR,
     Steps,
 )
 
@@ -53,7 +59,12 @@ class DynamicProgram:
             matrix = matrix.priced(outside)
         self._matrix, self._unread = matrix, np.ones(matrix.cost.size, bool)
         self._table = Steps(
-            self._sources(), len(node.switches), self._grid(), self._store(node.stock)
+            self._sources(),
+            len(node.switches),
+            self._grid(),
+            self._store(node.stock),
+            self._hulls(),
+            np.array(list(node.hulls), np.int64),
         )
         self._level_kwh, end = self._ends(node.stock)
         self._rent = self._rents(duals)
@@ -115,6 +126,19 @@ class DynamicProgram:
         for u, one in units.values():
             table[:, u, LOWEST] = np.minimum(one.lowest_kw, table[:, u, HIGHEST])
             table[:, u, FIRST], table[:, u, LAST] = one.first_kw, one.last_kw
+        table[:, list(node.hulls)] = 0.0
+        return table
+
+    def _hulls(self) -> Floats:
+        """A unit with fewer points than another repeats its last, and all have one to spare."""
+        hulls = self._node.hulls.values()
+        count = max((hull.table_kw.shape[1] for hull in hulls), default=0) + 1
+        table = np.zeros((self._steps, len(hulls), count, 3))
+        for k, hull in enumerate(hulls):
+            points_kw = hull.table_kw[:, np.arange(count).clip(max=hull.table_kw.shape[1] - 1)]
+            costs = np.transpose([self._cost(columns) for columns in hull.flows_kw])
+            table[:, k] = points_kw * (1, self._node.has_grid, 0)
+            table[:, k, :, 2] = np.einsum("tpk,tk->tp", points_kw, costs)
         return table
 
     def _grid(self) -> Floats:
@@ -125,24 +149,30 @@ class DynamicProgram:
                 buying = buying + self._cost(grid.directions[0])
                 selling = selling - self._cost(grid.directions[1])
             excused_kw = self._matrix.lower[grid.overload_kw]
-            overload = self._matrix.cost[grid.overload_kw].clip(0) * (min(grid.limits_kw) < np.inf)
-            limits_kw = (limit_kw + excused_kw for limit_kw in grid.limits_kw)
-            table.T[:] = selling, buying, overload, *limits_kw
+            limits = self._node.model.case.grid
+            overload = self._matrix.cost[grid.overload_kw].clip(0) * limits.is_limited
+            table.T[:] = selling, buying, overload, *(limits.limits_kw + excused_kw)
         return table
 
     def _store(self, stock: Stock | None) -> Floats:
         table, matrix, hours = (
-            np.zeros((self._steps, 9)),
+            np.zeros((self._steps, 12)),
             self._matrix,
             self._node.model.horizon.hours,
         )
         if not stock:
-            table[:] = 0, 0, 0, 1, 1, 1, 0, 0, 0
+            table[:, [GAIN, DRAIN, RETENTION]] = 1.0
             return table
         flow, level = stock.charging_kw, stock.level_kwh[1:]
         table.T[:3] = matrix.lower[flow], matrix.upper[flow], self._cost(flow)
         table.T[3:6] = stock.gain * hours, stock.drain * hours, stock.retention
-        table.T[6:] = matrix.lower[level], matrix.upper[level], self._cost(level)
+        table.T[6:9] = matrix.lower[level], matrix.upper[level], self._cost(level)
+        if stock.discharging_kw is not None:
+            table[:, WEAR] = self._cost(stock.discharging_kw)
+        if stock.reserve:
+            reserve_kwh, below_kwh = stock.reserve
+            table[:, RESERVE] = reserve_kwh - matrix.lower[below_kwh]
+            table[:, RESERVE_COST] = matrix.cost[below_kwh]
         return table
 
     def _ends(self, stock: Stock | None) -> tuple[float, Floats]:
@@ -171,7 +201,19 @@ class DynamicProgram:
         remembered = sum(3 << 2 * u for u, one in enumerate(units) if one.changes)
         sources = self._table.sources[:, : len(units)]
         capped = np.ascontiguousarray(sources[..., [LAST, FIRST]] < sources[..., HIGHEST, None])
-        return Switches(staying, entering, free_at, capped, before, remembered)
+        return Switches(staying, entering, free_at, capped, before, remembered, *self._interlocks())
+
+    def _interlocks(self) -> tuple[Indices, Floats]:
+        places, interlocks = list(self._node.switches), self._node.interlocks
+        table, costs = (
+            np.zeros((len(interlocks), 3), np.int64),
+            np.zeros((self._steps, len(interlocks))),
+        )
+        for k, one in enumerate(interlocks):
+            table[k] = places.index(one.unit), places.index(one.other), one.barred
+            unexcused_kw = (one.size_kw - self._matrix.lower[one.unmet_kw]).clip(0)
+            costs[:, k] = self._matrix.cost[one.unmet_kw] * unexcused_kw
+        return table, costs
 
     def _rents(self, duals: Floats | None) -> Floats:
         """What a running unit costs in each step, if heat and electricity are worth their duals."""
@@ -181,7 +223,13 @@ class DynamicProgram:
         units = self._table.sources[:, :count]
         heat, power = (duals[node.model.balances[name], None] for name in (node.name, GRID))
         net = units[..., COST] - heat * units[..., HEAT] - power * units[..., POWER]
-        return np.minimum(net * units[..., LOWEST], net * units[..., HIGHEST])
+        rents = np.minimum(net * units[..., LOWEST], net * units[..., HIGHEST])
+        hulls = self._table.hulls
+        at_points = (
+            hulls[..., 2] - heat[..., None] * hulls[..., 0] - power[..., None] * hulls[..., 1]
+        )
+        rents[:, self._table.hull_units] = at_points.min(axis=2)
+        return np.asarray(rents)
 
     def _shares(self, switches: Switches) -> Steps:
         """The node with each unit as two sources that earn the rent: up to its minimum load, which
@@ -193,12 +241,18 @@ class DynamicProgram:
         may_stop, may_run = np.isfinite(switches.staying).transpose(2, 0, 1)
         base[..., LOWEST], base[..., HIGHEST] = lowest_kw * ~may_stop, lowest_kw * may_run
         rest[..., LOWEST], rest[..., HIGHEST] = 0.0, (highest_kw - lowest_kw) * may_run
-        rent *= may_stop & may_run & (highest_kw > 0)
-        earned = rent / np.where(rent > 0, lowest_kw, highest_kw).clip(1e-300)
+        hulls, hull_units = self._table.hulls.copy(), self._table.hull_units
+        can_earn = highest_kw > 0
+        can_earn[:, hull_units] = True
+        rent *= may_stop & may_run & can_earn
+        hulls[..., 2] -= rent[:, hull_units, None]
+        hulls *= may_run[:, hull_units, None, None]
+        hulls[:, :, -1] *= ~may_stop[:, hull_units, None]  # The spare point stands for off.
+        earned = rent * (highest_kw > 0) / np.where(rent > 0, lowest_kw, highest_kw).clip(1e-300)
         base[..., COST] -= earned
         rest[..., COST] -= np.minimum(earned, 0.0)
         table = np.concatenate([base, rest, sources[:, count:]], axis=1)
-        return self._table._replace(sources=table, units=0)
+        return self._table._replace(sources=table, units=0, hulls=hulls)
 
 
 def _with_preferences(switches: Switches, units: list[Switch], tie: float) -> Switches:

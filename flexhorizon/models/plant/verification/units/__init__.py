@@ -4,12 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from flexhorizon.models.arrays import Flags
-from flexhorizon.models.plant.assets import GRID, Commitment, Unit
+from flexhorizon.models.plant.assets import GRID, Commitment, Quota, Unit
 from flexhorizon.models.plant.case import Case
-from flexhorizon.models.plant.plan import Dispatch
+from flexhorizon.models.plant.plan import Dispatch, Wish
 from flexhorizon.models.plant.verification.audit import Audit
 from flexhorizon.models.plant.verification.tolerances import equal, within
+from flexhorizon.models.plant.verification.units.operating_points import point_faults
+from flexhorizon.models.plant.verification.units.switching import (
+    interlock_faults,
+    ramp_faults,
+    switching_faults,
+)
 
 
 def faults(audit: Audit) -> Iterator[str]:
@@ -17,6 +22,12 @@ def faults(audit: Audit) -> Iterator[str]:
     for unit in case.units:
         audit.made_kw[unit.node] += plan.power_kw[unit.name]
         audit.made_kw[GRID] += plan.power_kw[unit.name] * unit.power_per_heat
+        if unit.points:
+            audit.made_kw[GRID] += plan.electric_kw[unit.name]
+            yield from point_faults(plan, unit.name, unit.points)
+        if unit.quota:
+            yield from _quota_faults(case, plan, unit.name, unit.quota)
+        yield from interlock_faults(plan, unit)
         yield from _unit_faults(case, plan, unit)
     for node, surplus_kw in plan.surplus_kw.items():
         audit.used_kw[node] += surplus_kw
@@ -39,31 +50,18 @@ def _unit_faults(case: Case, plan: Dispatch, unit: Unit) -> Iterator[str]:
     if hold and (not hold.running or hold.output_kw is not None):
         ordered_kw = np.minimum(hold.output_kw or 0.0, unit.available_kw[held])
         yield from equal(f"{name}: held output", heat_kw[held], ordered_kw)
+    if unit.must_run:
+        due = ~(out | held)
+        yield from equal(f"{name}: must-run heat", heat_kw[due], unit.available_kw[due])
     if unit.commitment:
-        yield from _switching_faults(case, unit, rules, running, excused=out | held)
+        yield from switching_faults(case, unit, rules, running, excused=out | held)
     if np.isfinite(unit.ramp_kw_per_h):
-        yield from _ramp_faults(case, plan, unit, running, out | held)
+        yield from ramp_faults(case, plan, unit, running, out | held)
 
 
-def _switching_faults(
-    case: Case, unit: Unit, rules: Commitment, running: Flags, excused: Flags
-) -> Iterator[str]:
-    was, since = (unit.state.running, unit.state.since) if unit.state else (running[0], -np.inf)
-    for step in np.flatnonzero(np.diff(running, prepend=was)):
-        now, least_s = case.horizon.edges[step], rules.min_up_s if was else rules.min_down_s
-        if now - since < least_s - 1e-3 and not excused[step]:
-            yield f"{unit.name}: {'stopped' if was else 'started'} too soon at step {step}"
-        was, since = not was, now
-
-
-def _ramp_faults(
-    case: Case, plan: Dispatch, unit: Unit, running: Flags, excused: Flags
-) -> Iterator[str]:
-    heat_kw, least_kw = plan.power_kw[unit.name], (unit.commitment or Commitment()).min_kw
-    before_kw = np.append(unit.state.output_kw if unit.state else heat_kw[0], heat_kw[:-1])
-    ramp_kw = unit.ramp_kw_per_h * case.horizon.step_h
-    derated = unit.available_kw < np.append(before_kw[0], unit.available_kw[:-1])
-    stopping = ~running & (before_kw <= least_kw + 1e-3)
-    lowest_kw = np.where(excused | derated | stopping, 0.0, before_kw - ramp_kw)
-    highest_kw = np.where(excused, np.inf, np.maximum(before_kw + ramp_kw, least_kw))
-    yield from within(f"{unit.name}: ramping heat", heat_kw, lowest_kw, highest_kw)
+def _quota_faults(case: Case, plan: Dispatch, name: str, quota: Quota) -> Iterator[str]:
+    used_kwh = (plan.fuel_kw if quota.of_fuel else plan.power_kw)[name] * case.horizon.hours
+    counted_kwh = np.bincount(quota.periods, used_kwh - plan.unmet.get(Wish(name, "quota"), 0.0))
+    yield from within(
+        f"{name}: use of its quota", counted_kwh.astype(float), -np.inf, quota.left_kwh
+    )

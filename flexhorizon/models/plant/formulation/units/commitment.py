@@ -6,15 +6,15 @@ import numpy as np
 
 from flexhorizon.models.arrays import Flags, Floats, Indices
 from flexhorizon.models.milp import Columns, Rows
-from flexhorizon.models.plant.assets import Commitment, Unit
-from flexhorizon.models.plant.assets.units import OperatingRange
+from flexhorizon.models.plant.assets import Commitment, StartLimit, Unit
+from flexhorizon.models.plant.assets.operating_range import OperatingRange
 from flexhorizon.models.plant.formulation.model import Formulation
-from flexhorizon.models.plant.formulation.parts import Switch
+from flexhorizon.models.plant.formulation.parts import Hull, Switch
+from flexhorizon.models.plant.plan import Account
+from flexhorizon.models.time.horizon import Horizon
 
 # For one minimum time. HiGHS cuts better with each term written out, but needs 200 bytes for it.
 MOST_TERMS = 100_000
-from flexhorizon.models.plant.plan import Account
-from flexhorizon.models.time.horizon import Horizon
 
 
 @dataclass(frozen=True)
@@ -25,30 +25,31 @@ class Switching:
 
 
 def add_commitment(
-    model: Formulation, unit: Unit, heat_kw: Columns, room: OperatingRange, fixed: Flags | None
+    model: Formulation, unit: Unit, room: OperatingRange, hull: Hull | None, *, is_free: bool
 ) -> None:
-    """Add a unit's state in each step: a decision, unless it is `fixed`."""
+    """Add the rules and costs of a unit's state in each step, which may be a given one."""
     rules, first_row = unit.commitment or Commitment(), model.row_count
-    lower, upper = (room.must_run, room.may_run) if fixed is None else (fixed, fixed)
-    running = model.per_step(lower=lower, upper=upper, integer=fixed is None)
-    model.running[unit.name] = running
+    heat_kw, running = model.power[unit.name], model.running[unit.name]
     keep_load_range(model, heat_kw, room, running)
-    free_at = _free_at(model.horizon, rules)
-    stays_off, stays_on = (np.any(row > np.arange(1, running.size + 1)) for row in free_at)
+    model.pay(Account.PRODUCTION, running, rules.running_per_h)
+    free_at = _first_steps_after(model.horizon, np.array([[rules.min_down_s], [rules.min_up_s]]))
     ramps, switching = np.isfinite(unit.ramp_kw_per_h), None
-    if rules.start_cost or stays_off or stays_on or ramps:
+    # Without both rows, a start and a stop in one step could pass for a way round these rules.
+    is_strict = ramps or rules.cold_extra_cost
+    stays_off, stays_on = (is_strict or np.any(t > np.arange(1, t.size + 1)) for t in free_at)
+    if rules.start_cost or stays_off or stays_on or unit.start_limit:
         switching = add_switching(model, unit, rules, room, running)
         # Rajan and Takriti's rows, which are the convex hull of the minimum times.
-        if stays_on or ramps:
+        if stays_on:
             rows = model.per_step_rows((running, -1), upper=0.0)
-            _keep_after_switch(model, rows, switching.starts, free_at[1])
-        if stays_off or ramps:
+            _add_recent(model, rows, switching.starts, free_at[1])
+        if stays_off:
             rows = model.per_step_rows((running, 1), upper=1.0)
-            _keep_after_switch(model, rows, switching.stops, free_at[0])
+            _add_recent(model, rows, switching.stops, free_at[0])
     first_ramp_row = model.row_count
     if ramps:
         keep_ramps(model, unit, heat_kw, room, switching)
-    if fixed is None:
+    if is_free:
         model.switches[unit.name] = Switch(
             unit.node,
             heat_kw,
@@ -61,7 +62,12 @@ def add_commitment(
             unit.previous_running,
             model.rows_since(first_row),
             model.rows_since(first_ramp_row),
+            hull,
         )
+    if switching and rules.cold_extra_cost:
+        charge_for_cold_starts(model, rules, room, switching)
+    if switching and is_free and unit.start_limit:
+        limit_starts(model, unit.start_limit, switching, forced=_starts_at_once(unit, room))
 
 
 def add_switching(
@@ -74,9 +80,30 @@ def add_switching(
     starts, stops = model.per_step(upper=1.0), model.per_step(upper=1.0)
     model.per_step_rows((now, 1), (running[:-1], -1), (starts, -1), (stops, 1), equals=0.0)
     model.add_cost(Account.STARTS, starts, rules.start_cost)
-    if unit.state and room.state and room.state.running > unit.state.running:
-        model.add_fixed_cost(Account.STARTS, rules.start_cost)
+    if unit.state and _starts_at_once(unit, room):
+        stopped_s = model.horizon.start - unit.state.since
+        model.add_fixed_cost(Account.STARTS, float(rules.cost_of_start(stopped_s)))
     return Switching(running, starts, stops)
+
+
+def charge_for_cold_starts(
+    model: Formulation, rules: Commitment, room: OperatingRange, switching: Switching
+) -> None:
+    """A start is cold unless a stop came shortly before it."""
+    cold, horizon, state = model.per_step(upper=1.0), model.horizon, room.state
+    warm_until = state.since + rules.cold_after_s if state and not state.running else -np.inf
+    is_warm = horizon.edges[:-1] < warm_until - 1e-6
+    rows = model.per_step_rows((cold, 1), (switching.starts, -1), lower=-1.0 * is_warm)
+    _add_recent(model, rows, switching.stops, _first_steps_after(horizon, rules.cold_after_s))
+    model.add_cost(Account.STARTS, cold, rules.cold_extra_cost)
+
+
+def limit_starts(
+    model: Formulation, limit: StartLimit, switching: Switching, *, forced: bool
+) -> None:
+    left = np.full(limit.days[-1] + 1, limit.most)
+    left[0] = max(limit.most - limit.used - forced, 0)
+    model.add_terms(model.add_rows(left.size, upper=left)[limit.days], switching.starts)
 
 
 def keep_load_range(
@@ -115,6 +142,10 @@ def keep_ramps(
         model.add_terms(fall, switching.stops, -extra_kw)
 
 
+def _starts_at_once(unit: Unit, room: OperatingRange) -> bool:
+    return bool(unit.state and room.state and room.state.running > unit.state.running)
+
+
 def _rises_freely(room: OperatingRange) -> Flags:
     """Only a hold or an unknown past lets a unit rise faster than its ramp."""
     held = room.must_run & (room.lowest_kw >= room.highest_kw)
@@ -134,19 +165,19 @@ def _caps_kw(unit: Unit, room: OperatingRange, horizon: Horizon) -> tuple[Floats
     return np.minimum(first_kw, room.highest_kw), np.minimum(last_kw, room.highest_kw)
 
 
-def _free_at(horizon: Horizon, rules: Commitment) -> Indices:
-    """After a stop (row 0) or a start in each step, the first step that may switch again."""
-    starts, least_s = horizon.edges[:-1], np.array([[rules.min_down_s], [rules.min_up_s]])
-    free_at: Indices = starts.searchsorted(starts + least_s - 1e-6)
-    return free_at.clip(np.arange(1, starts.size + 1))
+def _first_steps_after(horizon: Horizon, wait_s: Floats | float) -> Indices:
+    """For a switch in each step, the first later step that begins so long after it."""
+    starts = horizon.edges[:-1]
+    firsts = np.asarray(starts.searchsorted(starts + wait_s - 1e-6))
+    return np.asarray(firsts.clip(np.arange(1, starts.size + 1)))
 
 
-def _keep_after_switch(model: Formulation, rows: Rows, switches: Columns, free_at: Indices) -> None:
-    """Add to each step's row the switches that still bind in it."""
+def _add_recent(model: Formulation, rows: Rows, switches: Columns, free_at: Indices) -> None:
+    """Add to each step's row the switches that came before it, and for which it is too soon."""
     steps = np.arange(rows.size)
     spans = free_at - steps
     if spans.sum() > MOST_TERMS:  # The same, as a count that each switch enters and later leaves.
-        binding, ending = model.per_step(upper=1.0), free_at < rows.size
+        binding, ending = model.per_step(upper=rows.size), free_at < rows.size
         counting = model.per_step_rows((binding, -1), (switches, 1), equals=0.0)
         model.add_terms(counting[1:], binding[:-1])
         model.add_terms(counting[free_at[ending]], switches[ending], -1.0)

@@ -1,0 +1,51 @@
+"""What a unit may do in each step, once its past, its outages and any hold are reconciled."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flexhorizon.models.arrays import Flags, Floats
+from flexhorizon.models.plant.assets.units import Commitment, Unit, UnitState
+from flexhorizon.models.time.horizon import Horizon
+
+
+@dataclass(frozen=True)
+class OperatingRange:
+    must_run: Flags
+    may_run: Flags
+    lowest_kw: Floats  # While running.
+    highest_kw: Floats
+    ramp_waived: Flags  # On the way into the step.
+    state: UnitState | None  # After any switch that is forced at once.
+
+
+def operating_range(unit: Unit, horizon: Horizon) -> OperatingRange:
+    """An outage overrides a hold, and both override the unit's own rules."""
+    rules, starts = unit.commitment or Commitment(), horizon.edges[:-1]
+    lowest_kw, highest_kw = horizon.constant(rules.min_kw), unit.available_kw.copy()
+    may_run = (highest_kw > 0) & (highest_kw >= rules.min_kw)
+    must_run, held = np.zeros((2, horizon.steps), bool)
+    if hold := unit.hold:
+        held = starts < hold.until
+        if hold.running:
+            must_run = held = held & np.logical_and.accumulate(may_run)
+        else:
+            may_run &= ~held
+        if hold.output_kw is not None:
+            lowest_kw[held] = highest_kw[held] = np.minimum(hold.output_kw, highest_kw[held])
+    highest_kw[~may_run] = 0.0
+    if unit.must_run:
+        must_run, lowest_kw = may_run, np.where(held, lowest_kw, highest_kw)
+
+    state = unit.state
+    if state and (must_run[0] or not may_run[0]) and state.running != must_run[0]:
+        state = UnitState(bool(must_run[0]), horizon.start, 0.0)
+    if state and state.running:
+        owed = starts < state.since + rules.min_up_s
+        must_run = must_run | (owed & np.logical_and.accumulate(may_run))
+    elif state:
+        may_run = may_run & (starts >= state.since + rules.min_down_s)
+    before_kw = np.concatenate(([state.output_kw if state else np.inf], highest_kw[:-1]))
+    waived = held | (highest_kw < before_kw)
+    waived[0] |= not state
+    return OperatingRange(must_run, may_run, lowest_kw, highest_kw * may_run, waived, state)

@@ -1,0 +1,1 @@
+"""Units in order of their cost."""
