@@ -16,7 +16,17 @@ from flexhorizon.errors import InputError, NoAnswerError
 # By folder. Each is a module with a function of the same name.
 COMMANDS = {
     "live": ("demo", "run", "init", "check", "schema", "backup", "export", "replay"),
-    "offline": ("plan", "size", "envelope", "study", "backtest", "fit", "sweep", "schedule"),
+    "offline": (
+        "plan",
+        "backtest",
+        "compare",
+        "sweep",
+        "size",
+        "envelope",
+        "study",
+        "fit",
+        "schedule",
+    ),
     "inspection": ("read", "decode"),
 }
 

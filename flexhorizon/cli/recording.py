@@ -10,6 +10,7 @@ from flexhorizon.adapters.files.site_file import load_site
 from flexhorizon.cli.inputs import load_series, period
 from flexhorizon.controller.foresight import Foresight
 from flexhorizon.controller.recorded_dispatch import with_recorded_cost
+from flexhorizon.controller.site import Site
 from flexhorizon.errors import InputError, NoAnswerError
 from flexhorizon.models.milp import Limits, NoSolutionError
 from flexhorizon.models.planning.planner import make_plan
@@ -31,8 +32,8 @@ class Request:
 class Recording:
     """A site with its series, and the period asked for."""
 
-    def __init__(self, request: Request) -> None:
-        self.site = load_site(request.path)
+    def __init__(self, request: Request, site: Site | None = None) -> None:
+        self.site = site or load_site(request.path)
         self.series = load_series(self.site, request.series or [])
         self.foresight = Foresight(self.site, self.series)
         self.period = period(request.start, request.end, self.site.zone)
@@ -53,7 +54,7 @@ class Recording:
 
 
 @contextmanager
-def solving(path: Path) -> Iterator[None]:
+def solving(path: Path | str) -> Iterator[None]:
     try:
         yield
     except (NoSolutionError, FaultyPlanError) as error:

@@ -38,6 +38,22 @@ demands:
     tariff: {low: 40 EUR/MWh, high: 80 EUR/MWh}
 """
 
+PLANT = """\
+site: plant
+horizon: 12h
+feeds:
+  spot: {kind: price, topic: prices, unit: EUR/MWh}
+  heat: {kind: power, topic: meters/heat, unit: MW}
+  outside: {kind: temperature, topic: outside, unit: degC}
+  co2: {kind: emission_price, topic: co2, unit: EUR/t}
+  limit: {kind: forecast, topic: limit, unit: MW}
+grid: {price: spot}
+units:
+  boiler: {heat: 20 MW, cost: 50 EUR/MWh}
+demands:
+  town: {meter: heat}
+"""
+
 FLEET = """\
 site: fleet
 step: 1h
@@ -62,6 +78,11 @@ grid: {price: spot, import_limit: 10 kW}
 
 def with_feed(text, line):
     return text.replace("feeds:\n", f"feeds:\n  {line}\n")
+
+
+def plant(units="", more=""):
+    """A town with a boiler, further units before that, and further blocks."""
+    return PLANT.replace("units:\n", f"units:\n  {units}\n") + more
 
 
 def intervals(start, values, step_s=HOUR):

@@ -1,7 +1,7 @@
 """Unit commitment with heat stores as a textbook writes it, solved by HiGHS at its defaults.
 
-It shares no code with the product. The load must be met exactly, an unknown past brings no start, and
-a tank that ends lower than it began pays what docs/methods.md says.
+It shares no code with the product. The load must be met exactly, an unknown past brings no start,
+and a tank that ends lower than it began pays what docs/methods.md says.
 """
 
 import math

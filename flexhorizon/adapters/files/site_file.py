@@ -1,5 +1,6 @@
 """Read a site file, and point at the line of whatever is wrong with it."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ from pydantic import ValidationError
 
 from flexhorizon.adapters.files.text import read_text
 from flexhorizon.adapters.validation import dotted, faults
+from flexhorizon.controller.formatting import suggestion
 from flexhorizon.controller.site import Site
 from flexhorizon.controller.site.fields import Place
 from flexhorizon.errors import InputError
@@ -16,17 +18,34 @@ MOST_NODES = 500_000  # Aliases of aliases can make a short file endless.
 DEEPEST_NESTING = 20
 
 
-def load_site(path: Path) -> Site:
-    return parse_site(read_text(path), str(path))
+def load_site(path: Path, changes: Mapping[str, str] | None = None) -> Site:
+    return parse_site(read_text(path), str(path), changes)
 
 
-def parse_site(text: str, source: str = "site") -> Site:
+def parse_site(text: str, source: str = "site", changes: Mapping[str, str] | None = None) -> Site:
+    """`changes` has YAML texts by dotted key, such as units.boiler.cost. An empty one removes."""
     document = _Document(text, source)
+    for key, value in (changes or {}).items():
+        parsed = _Document(f"value: {value}", key).content["value"]
+        document.content = _changed(document.content, key, parsed)
     try:
         return Site.from_document(document.content, Path(source).parent)
     except ValidationError as error:
         found = sorted(faults(error, Site), key=lambda fault: document.line_of(fault[0]))
         raise InputError("\n".join(document.describe(*fault) for fault in found)) from None
+
+
+def _changed(block: Any, path: str, value: Any) -> dict[str, Any]:
+    """A copy, as an alias may share the block with another. Names may hold dots."""
+    if not isinstance(block, dict):
+        raise InputError(f'"{block}" has no key "{path}"')
+    known = (key for key in block if f"{path}.".startswith(f"{key}."))
+    key = max(known, key=len, default=path.partition(".")[0])
+    if value is None and key not in block:
+        raise InputError(f'the site has no "{key}" there{suggestion(key, block)}')
+    if rest := path[len(key) + 1 :]:
+        value = _changed(block.get(key) or {}, rest, value)
+    return {name: one for name, one in (block | {key: value}).items() if one is not None}
 
 
 class _Document:

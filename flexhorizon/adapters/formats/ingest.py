@@ -63,7 +63,7 @@ class FeedIngest:
         by_meter: dict[str, list[Reading]] = {}
         is_live = not retained and len(samples) == 1
         for source, time, values in samples:
-            if (value := values.get(self._quantity)) is not None:
+            if self._quantity != "value" and (value := values.get(self._quantity)) is not None:
                 value /= self._per_unit
             elif (value := values.get("value")) is None:
                 self.last_problem = f"the messages hold no {self._quantity}"

@@ -35,7 +35,7 @@ def _state(view: View, unit: Unit) -> str | None:
     if unit.points:
         heat, power, fuel = map(formatting.power, np.abs(unit.flows_kw(view.plan)[0]))
         return f"makes {heat}, with {power} of power and {fuel} of fuel"
-    if _is_quota_spent(view, unit):
+    if unit.lacks_quota(view.plan, view.case.horizon)[0]:
         return f"makes what its quota allows, at {cost}"
     if at(heat_kw, room.highest_kw[0]):
         return f"is at its maximum, at {cost}"
@@ -60,13 +60,5 @@ def _why_off(view: View, unit: Unit, *, may_run: bool) -> str | None:
         return f"cannot run without {missing[0]}"
     if limit and limit.used >= limit.most:
         return "has no start left today"
-    return "is held back by its quota" if _is_quota_spent(view, unit) else None
-
-
-def _is_quota_spent(view: View, unit: Unit) -> bool:
-    """Whether the plan uses all that it may in the present period."""
-    if not (quota := unit.quota):
-        return False
-    used_kwh = (unit.quota_kw(view.plan) * view.case.horizon.hours)[quota.periods == 0].sum()
-    allowed_kwh = min(quota.left_kwh[0], np.inf if quota.periods[-1] else quota.paced_kwh)
-    return bool(used_kwh >= allowed_kwh - 0.01)
+    is_spent = unit.lacks_quota(view.plan, view.case.horizon)[0]
+    return "is held back by its quota" if is_spent else None

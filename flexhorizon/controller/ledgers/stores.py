@@ -66,10 +66,7 @@ class StoreLedgers(Ledgers[StoreLedger]):
         for name, spec in self.site.stores.items():
             ledger, store, reading = self[name], spec.model(name), self._reading(name, spec, now)
             if reading and not ledger.can_have_reached(store, reading):
-                level = formatting.energy(reading.value)
-                self._disbelieved.append(
-                    f"{name}: a jump to {level} is impossible, and not believed"
-                )
+                self._disbelieve(name, f"a jump to {formatting.energy(reading.value)}")
                 reading = None
             ledger.advance(store, reading, now, self.site.step_s)
 
@@ -97,6 +94,9 @@ class StoreLedgers(Ledgers[StoreLedger]):
                 text = f"{store.name}: level is {formatting.energy(excess_kwh)} above its capacity"
                 yield Reason(Cause.OUTSIDE_BAND, text)
 
+    def _disbelieve(self, store: str, what: str) -> None:
+        self._disbelieved.append(f"{store}: {what} is impossible, and not believed")
+
     def _reading(self, name: str, spec: StoreSpec, now: float) -> Reading | None:
         """The level by its meter, or by the mean of those of its sensors that are sound."""
         levels = []
@@ -105,10 +105,8 @@ class StoreLedgers(Ledgers[StoreLedger]):
             if not (isinstance(meter, Meter) and (latest := meter.latest)):
                 continue
             if math.isnan(level_kwh := spec.level_of(latest.value, meter.spec.kind)):
-                shown = f"{latest.value / meter.spec.factor:g} {meter.spec.unit}"
-                self._disbelieved.append(
-                    f"{name}: {shown} on feed {feed} is impossible, and not believed"
-                )
+                shown = latest.value / meter.spec.factor
+                self._disbelieve(name, f"{shown:g} {meter.spec.unit} on feed {feed}")
             elif not (spec.sensors and meter.is_silent(now)):
                 levels.append(Reading(latest.time, level_kwh))
         if 2 * len(levels) <= len(spec.meters):

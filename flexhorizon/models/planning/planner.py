@@ -36,6 +36,7 @@ from flexhorizon.models.time.stopwatch import Stopwatch
 MOST_ROUNDS = 6
 WORTHWHILE_GAIN = 5e-5  # Of the cost, for another round of pricing.
 CAP_TRIALS = 7
+ROUNDING_KWH = 1e-4  # A signal that aims at a minimum load may miss it by so much.
 APPRAISAL_SHARE = 0.1  # Of the time limit, kept for telling what the plan is worth.
 
 Runs = Mapping[str, Run]
@@ -279,7 +280,8 @@ class _Planner:
 
     def _violation(self, plan: Dispatch) -> float:
         forced = not self.valuation.may_choose_shortfall
-        return plan.breach + plan.shortfall_cost * forced
+        violation = plan.breach + plan.shortfall_cost * forced
+        return violation if violation > ROUNDING_KWH * self.valuation.shortfall_per_kwh else 0.0
 
     @property
     def _worthwhile(self) -> float:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from flexhorizon.models.arrays import Floats
+from flexhorizon.models.arrays import Flags, Floats
 from flexhorizon.models.plant.assets import GRID, HEAT, Demand
 from flexhorizon.models.plant.case import Case
 from flexhorizon.models.plant.merit_order.cost_curves import merit_order
@@ -29,7 +29,8 @@ def best_signals(
     made_kw = [unit.power_per_heat * held.power_kw[unit.name] for unit in case.units]
     made_kw += [held.power_kw[generator.name] for generator in case.generators]
     jobs_kw = held.import_kw + sum(made_kw) - case.load_kw(GRID, held.power_kw)
-    given = FixedFlows(dict(held.power_kw), jobs_kw, held.running, caps_kw.get(GRID, np.inf))
+    cap_kw = caps_kw.get(GRID, np.inf)
+    given = FixedFlows(dict(held.power_kw), jobs_kw, held.running, cap_kw, _pinned(case, held))
     heat_room_kw = caps_kw[HEAT] - peaking_kw(case, HEAT, held) if HEAT in caps_kw else None
     signals = {}
     responsive = [(demand, demand.response) for demand in case.demands if demand.response]
@@ -45,6 +46,16 @@ def best_signals(
         if capped and heat_room_kw is not None:
             heat_room_kw = heat_room_kw + before_kw - signal.demand_kw
     return signals
+
+
+def _pinned(case: Case, held: Dispatch) -> dict[str, Flags]:
+    """When a unit's cost does not tell what its heat is worth: while its quota is used up, or
+    while the grid's limit decides its operating point."""
+    room_kw = case.grid.limits_kw + np.array([[1], [-1]]) * held.import_kw
+    pinned = {unit.name: room_kw.min(axis=0) < 1e-3 for unit in case.units if unit.points}
+    for unit in (unit for unit in case.units if unit.quota):
+        pinned[unit.name] = pinned.get(unit.name, False) | unit.lacks_quota(held, case.horizon)
+    return pinned
 
 
 def neutral_signals(case: Case) -> dict[str, Signal]:

@@ -38,9 +38,8 @@ def test_ray_gives_the_local_results_keeps_deadlines_and_survives_a_lost_node(tm
     ]
     if not importlib.util.find_spec("ray") or subprocess.run([*isolated, "true"]).returncode:
         lacking("Ray, and a network namespace")
-    scenario = (
-        f"{program('ip')} link set lo up && {sys.executable} -m tests.adapters.workers.test_ray {tmp_path}"
-    )
+    module = "tests.adapters.workers.test_ray"
+    scenario = f"{program('ip')} link set lo up && {sys.executable} -m {module} {tmp_path}"
     settings = {"RAY_USAGE_STATS_ENABLED": "0", "PYTHONPATH": str(ROOT)}
     done = subprocess.run(
         [*isolated, "sh", "-c", scenario],

@@ -20,6 +20,27 @@ def billund():
     return shared("sites/billund.yaml"), *series
 
 
+@pytest.mark.parametrize(
+    ("name", "cost"),
+    {
+        "initial-state": 1500,
+        "cooler": -1900,
+        "quota": 600,
+        "running-cost": 1100,
+        "tank-reserve": 610,
+        "must-run": 500,
+        "extraction-turbine": -190,
+        "own-solar": -120,
+    }.items(),
+)
+def test_a_small_plant_costs_what_was_worked_out_by_hand(name, cost, cli):
+    plan = cli("plan", *plant_case(name), "--json").json
+    assert (plan["cost"], plan["solver_status"]) == (pytest.approx(cost), "optimal")
+    assert cli("backtest", *plant_case(name), "--json").json["foresight_cost"] == pytest.approx(
+        cost
+    )
+
+
 def test_a_plant_with_a_minimum_load_on_every_unit_serves_its_load_at_the_least_cost(cli):
     plan = cli("plan", *plant_case("minimum-loads"), "--time-limit=20", "--json").json
     assert 1_460_900 <= plan["bound"] <= plan["cost"] <= 1_463_000

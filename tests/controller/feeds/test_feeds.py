@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from flexhorizon.controller.formatting import utc
-from tests.support.sites import FLEET, HOUR, MONDAY, Bench, intervals, readings
+from tests.support.sites import FLEET, HOUR, MONDAY, Bench, intervals, readings, with_feed
 
 COUNTING = FLEET.replace("kind: power", "kind: energy").replace("unit: kW}", "unit: Wh}")
 
@@ -36,6 +36,22 @@ def test_only_prices_that_are_news_call_for_a_cycle():
     for prices in ([10, 20], [10, 20], [10], [], [10, 25]):
         bench.send("prices", intervals(MONDAY, prices))
     assert (len(bench.news), known(bench, "spot")) == (2, pytest.approx([0.01, 0.025]))
+
+
+@pytest.mark.parametrize(
+    ("keys", "inside"),
+    [
+        ("kind: price, unit: EUR/MWh", 0.04),
+        ("kind: emission_price, unit: EUR/t", 0.04),
+        ("kind: emissions, unit: g/kWh", 0.04),
+        ("kind: ratio, unit: '%'", 0.4),
+        ("kind: forecast, unit: MW", 40_000),
+    ],
+)
+def test_a_bare_number_is_in_its_feeds_unit(keys, inside):
+    bench = Bench(with_feed(FLEET, f"one: {{{keys}, topic: one, max_age: 1 h}}"))
+    bench.send("one", 40)
+    assert known(bench, "one") == pytest.approx([inside])
 
 
 def test_a_retained_number_does_not_revive_a_dead_meter():

@@ -123,6 +123,14 @@ class Unit(Asset):
         """The flow that counts towards its quota."""
         return (plan.fuel_kw if self.quota and self.quota.of_fuel else plan.power_kw)[self.name]
 
+    def lacks_quota(self, plan: Dispatch, horizon: Horizon) -> Flags:
+        """The steps of those periods in which a plan uses all that it may."""
+        if not (quota := self.quota):
+            return np.zeros(horizon.steps, bool)
+        allowed_kwh = np.array([*quota.left_kwh[:-1], min(quota.left_kwh[-1], quota.paced_kwh)])
+        used_kwh = np.bincount(quota.periods, self.quota_kw(plan) * horizon.hours)
+        return np.asarray(used_kwh >= allowed_kwh - 0.01)[quota.periods]
+
     def runs(self, plan: Dispatch) -> Flags:
         return plan.running.get(self.name, plan.power_kw[self.name] > 1e-3)
 

@@ -54,6 +54,7 @@ class Formulation(Problem):
 
         self.switches: dict[str, Switch] = {}
         self.interlocks: list[Interlock] = []
+        self.quota_rows: Rows = np.zeros(0, np.int64)
         self.stocks: list[Stock] = []
         self._splits: list[Split] = []
         self.last_resorts: list[Columns] = []  # Above their lower bounds only if nothing else does.

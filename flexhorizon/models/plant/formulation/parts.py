@@ -28,6 +28,19 @@ class Interlock(NamedTuple):
     rows: Rows
 
 
+class ColdStarts(NamedTuple):
+    columns: Columns
+    cold_at: Indices  # After a stop in each step, the step from which a start is cold.
+    first_cold_at: int  # The same for the stop before the horizon.
+
+
+class StartsLeft(NamedTuple):
+    """For each step's day."""
+
+    starts: Indices
+    ends_at: Indices
+
+
 @dataclass(frozen=True)
 class Switch:
     """A unit that is free to switch on and off."""
@@ -45,6 +58,8 @@ class Switch:
     rows: Rows
     ramp_rows: Rows  # Among those.
     hull: Hull | None
+    cold_starts: ColdStarts | None
+    starts_left: StartsLeft | None
 
     def held(self, running: Flags) -> list[tuple[Columns, Flags]]:
         """The values that a course of states gives the unit's switching columns."""

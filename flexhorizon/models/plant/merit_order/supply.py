@@ -19,6 +19,7 @@ class FixedFlows:
     other_import_kw: Floats | float = 0.0  # Of jobs, and of units with points.
     running: dict[str, Flags] = field(default_factory=dict)
     import_cap_kw: Floats | float = np.inf
+    pinned: dict[str, Flags] = field(default_factory=dict)  # When a unit keeps to its power.
 
 
 @dataclass(frozen=True)

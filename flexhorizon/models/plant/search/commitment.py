@@ -17,6 +17,7 @@ from flexhorizon.models.plant.search.dynamic_program.node import Node
 from flexhorizon.models.plant.search.dynamic_program.program import DynamicProgram
 from flexhorizon.models.plant.search.incumbent import QUICK_SIMPLEX, Incumbent
 from flexhorizon.models.plant.search.one_way import solve_one_way
+from flexhorizon.models.plant.search.quota_prices import QuotaPrices
 from flexhorizon.models.plant.search.windows import DECIDED_STEPS, solve_in_windows
 from flexhorizon.models.time.stopwatch import Stopwatch
 
@@ -24,6 +25,7 @@ from flexhorizon.models.time.stopwatch import Stopwatch
 # best. Each further pass widens both.
 FIRST_WIDTH, FIRST_BAND, WIDENING, MOST_WIDTH = 8, 0.3, 4, 2048
 MOST_LABELS = 4_000_000  # In all steps together. Each keeps 16 bytes until the end.
+PRICING_ROUNDS = 6
 AIM = 0.9  # Of the gap. Breaking ties needs the rest.
 
 
@@ -43,11 +45,13 @@ class CommitmentSearch:
         self._is_whole = len(names) == 1 and self._nodes[0].fits and not self._nodes[0].linked
         self._is_plain = self._is_whole and self._nodes[0].has_grid and len(model.balances) == 2
         self._relaxation: Solution | None = None
+        self._last_running: dict[str, Flags] = {}  # By the dynamic program.
 
     def run(self) -> Solution:
         methods = (
             self._relax,
             self._by_dynamic_program,
+            self._by_pricing_quotas,
             self._by_pricing_ramps,
             self._by_previous_plan,
             self._by_merit_order,
@@ -85,7 +89,27 @@ class CommitmentSearch:
         elif self._is_plain:  # It finds a good plan without duals too, but proves little.
             running = self._once(DynamicProgram(self._nodes[0], self._weighted, None))
         if len(running) == len(self._model.switches):
+            self._last_running = running
             self._best.try_commitment(running, 0.8 * self._watch.left_s, patient=self._is_plain)
+
+    def _by_pricing_quotas(self) -> None:
+        """The dynamic program only prices a quota, and the relaxation's price may be far off."""
+        rows, running, relaxation = self._model.quota_rows, self._last_running, self._relaxation
+        if not (rows.size and running and relaxation and self._is_whole):
+            return
+        duals, best, until_s = relaxation.duals.copy(), self._best, self._watch.left_s / 2
+        quotas = QuotaPrices(-duals[rows], self._model.valuation.typical_per_kwh)
+        for _ in range(PRICING_ROUNDS):
+            if not quotas.adjust(-self._duals_with(running)[rows]):
+                break
+            duals[rows] = -quotas.prices
+            program = DynamicProgram(self._nodes[0], self._weighted, duals)
+            outcome = program.solve(WIDENING * FIRST_WIDTH, math.inf, math.inf, self._slack)
+            best.least_weighted = max(best.least_weighted, outcome.bound)
+            running = outcome.running or running
+            best.try_commitment(running, 0.3 * self._watch.left_s)
+            if best.is_closed or self._watch.left_s < until_s:
+                break
 
     def _by_pricing_ramps(self) -> None:
         """The dynamic program keeps a ramp only at a start or a stop. Priced at what they cost the
@@ -94,9 +118,8 @@ class CommitmentSearch:
         rows = np.concatenate([switch.ramp_rows for switch in switches.values()])
         if not (rows.size and relaxation and self._is_whole) or best.values is None or best.breach:
             return
-        held = self._weighted.relaxed().holding(best.holding(self._running_in(best.values)))
         duals = np.zeros(relaxation.duals.size)
-        duals[rows] = solve(held, self._limits(0.2)).duals[rows]
+        duals[rows] = self._duals_with(self._running_in(best.values))[rows]
         program = DynamicProgram(self._nodes[0], self._weighted.priced(duals), relaxation.duals)
         if running := self._widening(program, best.score):
             best.try_commitment(running, 0.3 * self._watch.left_s)
@@ -183,6 +206,10 @@ class CommitmentSearch:
         """A tenth of the gap, which the dynamic program may lose to rounding."""
         size = abs(self._relaxation.bound) if self._relaxation else self._model.turnover
         return self._gap / 10 * size
+
+    def _duals_with(self, running: dict[str, Flags]) -> Floats:
+        held = self._weighted.relaxed().holding(self._best.holding(running))
+        return solve(held, self._limits(0.2)).duals
 
     def _running_in(self, values: Floats) -> dict[str, Flags]:
         return {name: values[one.running] > 0.5 for name, one in self._model.switches.items()}

@@ -30,7 +30,7 @@ def _kind(unit: UnitSettings) -> str:
         return "CHP unit"
     if ratio <= -0.95:
         return "electric boiler"
-    return "heat pump" if ratio or unit.cop else "unit"
+    return "heat pump" if ratio or unit.cop else "boiler" if unit.fuel_per_kwh else "unit"
 
 
 def _electricity(unit: UnitSettings) -> Iterator[str]:
@@ -39,7 +39,9 @@ def _electricity(unit: UnitSettings) -> Iterator[str]:
         least, most = (formatting.power(kw) for kw in (min(powers_kw), max(powers_kw)))
         span = f" with {least} to {most} of power" if any(powers_kw) else ""
         yield f"runs among {len(unit.points)} operating points{span}"
-    if unit.cop:
+    if isinstance(unit.cop, float) and unit.cop <= 1:
+        yield f"{unit.cop:.0%} efficiency"
+    elif unit.cop:
         cop = f"from {feed_text(unit.cop)}" if isinstance(unit.cop, FromFeed) else f"{unit.cop:g}"
         yield f"COP {cop}"
     if isinstance(ratio := unit.power_per_heat, FromFeed):
@@ -53,7 +55,8 @@ def _costs(unit: UnitSettings, currency: str) -> Iterator[str]:
     if not unit.points and isinstance(own, float) and isinstance(fuel, float):
         total = round(own + fuel / unit.efficiency, 5)
         besides = " besides electricity" if unit.is_electric else ""
-        yield f"heat at {price_text(total, currency)}{besides}"
+        if total or not besides:
+            yield f"heat at {price_text(total, currency)}{besides}"
     elif own:
         yield f"heat at {price_text(own, currency)}" + (" besides fuel" if fuel else "")
     if fuel:
@@ -61,6 +64,8 @@ def _costs(unit: UnitSettings, currency: str) -> Iterator[str]:
         yield f"burns fuel at {price_text(fuel, currency)}{efficiency}"
     if unit.electric_per_kwh:
         yield f"a further {price_text(unit.electric_per_kwh, currency)} on its electricity"
+    if isinstance(per_kwh := unit.emissions_per_kwh, float) and per_kwh:
+        yield f"emits {per_kwh * 1000:g} kg a MWh of {'fuel' if unit.points else 'heat'}"
     if unit.running_per_h:
         yield f"{unit.running_per_h:g} {currency} a running hour"
     if unit.start_cost:
@@ -76,7 +81,7 @@ def _limits(unit: UnitSettings) -> Iterator[str]:
         f"limited by {power_text(unit.available_kw)}": unit.available_kw != math.inf,
         f"on for at least {unit.min_up_h:g} h": unit.min_up_h,
         f"off for at least {unit.min_down_h:g} h": unit.min_down_h,
-        f"at most {unit.max_starts} starts a day": unit.max_starts,
+        f"at most {unit.max_starts} start{'s' * (unit.max_starts != 1)} a day": unit.max_starts,
         f"ramps by {power_text(unit.ramp_kw_per_h)}/h": unit.ramp_kw_per_h != math.inf,
         f"never beside {' or '.join(unit.excludes)}": unit.excludes,
         f"only beside {' and '.join(unit.needs)}": unit.needs,

@@ -9,7 +9,7 @@ from flexhorizon.models.milp import Columns, Rows
 from flexhorizon.models.plant.assets import Commitment, StartLimit, Unit
 from flexhorizon.models.plant.assets.operating_range import OperatingRange
 from flexhorizon.models.plant.formulation.model import Formulation
-from flexhorizon.models.plant.formulation.parts import Hull, Switch
+from flexhorizon.models.plant.formulation.parts import ColdStarts, Hull, StartsLeft, Switch
 from flexhorizon.models.plant.plan import Account
 from flexhorizon.models.time.horizon import Horizon
 
@@ -46,6 +46,11 @@ def add_commitment(
         if stays_off:
             rows = model.per_step_rows((running, 1), upper=1.0)
             _add_recent(model, rows, switching.stops, free_at[0])
+    cold_starts, starts_left = None, None
+    if switching and rules.cold_extra_cost:
+        cold_starts = charge_for_cold_starts(model, rules, room, switching)
+    if switching and is_free and (limit := unit.start_limit):
+        starts_left = limit_starts(model, limit, switching, forced=_starts_at_once(unit, room))
     first_ramp_row = model.row_count
     if ramps:
         keep_ramps(model, unit, heat_kw, room, switching)
@@ -63,11 +68,9 @@ def add_commitment(
             model.rows_since(first_row),
             model.rows_since(first_ramp_row),
             hull,
+            cold_starts,
+            starts_left,
         )
-    if switching and rules.cold_extra_cost:
-        charge_for_cold_starts(model, rules, room, switching)
-    if switching and is_free and unit.start_limit:
-        limit_starts(model, unit.start_limit, switching, forced=_starts_at_once(unit, room))
 
 
 def add_switching(
@@ -88,22 +91,25 @@ def add_switching(
 
 def charge_for_cold_starts(
     model: Formulation, rules: Commitment, room: OperatingRange, switching: Switching
-) -> None:
+) -> ColdStarts:
     """A start is cold unless a stop came shortly before it."""
     cold, horizon, state = model.per_step(upper=1.0), model.horizon, room.state
     warm_until = state.since + rules.cold_after_s if state and not state.running else -np.inf
     is_warm = horizon.edges[:-1] < warm_until - 1e-6
     rows = model.per_step_rows((cold, 1), (switching.starts, -1), lower=-1.0 * is_warm)
-    _add_recent(model, rows, switching.stops, _first_steps_after(horizon, rules.cold_after_s))
+    cold_at = _first_steps_after(horizon, rules.cold_after_s)
+    _add_recent(model, rows, switching.stops, cold_at)
     model.add_cost(Account.STARTS, cold, rules.cold_extra_cost)
+    return ColdStarts(cold, cold_at, int(is_warm.sum()))
 
 
 def limit_starts(
     model: Formulation, limit: StartLimit, switching: Switching, *, forced: bool
-) -> None:
+) -> StartsLeft:
     left = np.full(limit.days[-1] + 1, limit.most)
     left[0] = max(limit.most - limit.used - forced, 0)
     model.add_terms(model.add_rows(left.size, upper=left)[limit.days], switching.starts)
+    return StartsLeft(left[limit.days], limit.days.searchsorted(limit.days, side="right"))
 
 
 def keep_load_range(

@@ -22,6 +22,7 @@ def keep_quota(model: Formulation, name: str, quota: Quota) -> None:
         money, whole = model.valuation.money.borrowing_per_kwh, model.valuation.borrowing_per_kwh
         model.add_cost(Account.CARRY_OVER, borrowed_kwh, money)
         model.add_cost(Account.STEERING, borrowed_kwh, whole - money)
+    model.quota_rows = np.append(model.quota_rows, model.rows_since(int(rows[0])))
 
 
 def keep_interlocks(model: Formulation, unit: Unit) -> None:

@@ -31,6 +31,8 @@ def unit_offers(
         running = given.running.get(unit.name)
         lowest_kw[i] = room.lowest_kw * (room.must_run if running is None else running)
         highest_kw[i] = room.highest_kw * (True if running is None else running)
+        if (pinned := given.pinned.get(unit.name)) is not None:
+            lowest_kw[i, pinned] = highest_kw[i, pinned] = given.power_kw[unit.name][pinned]
     costs = np.reshape([heat_cost_per_kwh(case, unit) for unit in case.units], lowest_kw.shape)
     factors = np.reshape([unit.power_per_heat for unit in case.units], lowest_kw.shape)
     sizes_kw, steps = np.maximum(highest_kw - lowest_kw, 0.0), np.arange(case.horizon.steps)

@@ -69,6 +69,9 @@ class UnitRule(Rule):
         excluded = (self._units[name] for member in group for name in member.unit.excludes)
         if any(other.is_on for other in excluded) or not all(u.range_kw(t) for u in group):
             return None
+        needs = ((member, self._units[name]) for member in group for name in member.unit.needs)
+        if not all(other.room.may_run[member.least_run(t)].all() for member, other in needs):
+            return None
         return [member for member in group if not member.is_on]
 
     def _start(self, one: RunningUnit, t: int) -> None:

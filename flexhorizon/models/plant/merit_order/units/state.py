@@ -24,10 +24,8 @@ class RunningUnit:
     def __init__(self, operation: Operation, unit: Unit) -> None:
         self.unit, self.name, self._operation, case = unit, unit.name, operation, operation.case
         self.room, self._horizon = operating_range(unit, case.horizon), case.horizon
-        self.cost_per_kwh, self.heat_kw = (
-            heat_cost_per_kwh(case, unit),
-            operation.plan.power_kw[unit.name],
-        )
+        self.cost_per_kwh = heat_cost_per_kwh(case, unit)
+        self.heat_kw = operation.plan.power_kw[unit.name]
         self.is_on = False  # In the present try of a step.
         self._state, self._starts = self.room.state, Counter[int]()
         self._quota_kwh = list(unit.quota.left_kwh) if unit.quota else []
@@ -61,6 +59,12 @@ class RunningUnit:
             return None
         return must_run, least_kw, max(min(most_kw, allowed_kw), least_kw)
 
+    def least_run(self, t: int) -> slice:
+        """The steps that it commits to by running in this one."""
+        rules, starts = self.unit.commitment, self._horizon.edges[:-1]
+        owed_s = rules.min_up_s if rules and self._state and not self._state.running else 0.0
+        return slice(t, int(starts.searchsorted(starts[t] + owed_s)))
+
     def close(self, t: int) -> None:
         unit, plan, state = self.unit, self._operation.plan, self._state
         running = self.is_on if unit.commitment else self.heat_kw[t] > TINY_KW
@@ -75,14 +79,10 @@ class RunningUnit:
         if unit.points and running:
             self._choose_point(t)
         if unit.quota:
-            period, used_kwh = (
-                unit.quota.periods[t],
-                unit.quota_kw(plan)[t] * self._horizon.hours[t],
-            )
-            self._operation.note_unmet(
-                Wish(unit.name, "quota"), t, used_kwh - self._quota_kwh[period]
-            )
-            self._quota_kwh[period] = max(self._quota_kwh[period] - used_kwh, 0.0)
+            period = unit.quota.periods[t]
+            left_kwh = self._quota_kwh[period] - unit.quota_kw(plan)[t] * self._horizon.hours[t]
+            self._operation.note_unmet(Wish(unit.name, "quota"), t, -left_kwh)
+            self._quota_kwh[period] = max(left_kwh, 0.0)
 
     def _is_spent(self, t: int) -> bool:
         limit = self.unit.start_limit
@@ -100,14 +100,11 @@ class RunningUnit:
     def _choose_point(self, t: int) -> None:
         """The cheapest for its heat, or else the one that asks least of the grid."""
         operation, now = self._operation, slice(t, t + 1)
-        _, electric_kw, fuel_kw = cheapest_at(
-            self.heat_kw[now], self._table_kw[now], self._prices[now]
-        )[0]
+        heat_kw, table_kw = self.heat_kw[now], self._table_kw[now]
+        _, electric_kw, fuel_kw = cheapest_at(heat_kw, table_kw, self._prices[now])[0]
         if abs(electric_kw) > operation.grid_room_kw(t, -electric_kw):
             sparing = np.array([[0.0, np.sign(electric_kw), 1e-6]])
-            _, electric_kw, fuel_kw = cheapest_at(self.heat_kw[now], self._table_kw[now], sparing)[
-                0
-            ]
+            _, electric_kw, fuel_kw = cheapest_at(heat_kw, table_kw, sparing)[0]
         operation.plan.electric_kw[self.name][t] = electric_kw
         operation.plan.fuel_kw[self.name][t] = fuel_kw
         operation.need_kw[GRID] -= electric_kw

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flexhorizon.models.arrays import ZERO, Flags, Floats, Indices, compiled_in_place
+from flexhorizon.models.arrays import ZERO, Floats, Indices, compiled_in_place, compiled_part
 from flexhorizon.models.plant.search.dynamic_program.curves import (
     MOST_POINTS,
     clip,
@@ -24,19 +24,7 @@ from flexhorizon.models.plant.search.dynamic_program.step_cost import (
     charge_for_level,
     step_cost,
 )
-
-
-class Switches(NamedTuple):
-    """The units that are to be switched. Tables are by step, unit, and off (0) or on (1)."""
-
-    staying: Floats  # The cost of a step in that state; infinite where it is not allowed.
-    entering: Floats  # Of switching to it; infinite if it cannot be kept for its minimum time.
-    free_at: Indices  # The step in which a unit that switched may do so again.
-    capped: Flags  # Whether a ramp caps the last step of a run (0), and the first.
-    before: Indices  # Each unit's state before the first step, or -1 if it is unknown.
-    remembered: int  # A pattern's bits for the units whose past matters to their future.
-    interlocks: Indices  # Each a unit, another, and the state that is barred to the other.
-    breaking: Floats  # By step and interlock, what it costs to break it.
+from flexhorizon.models.plant.search.dynamic_program.switching import Switches
 
 
 class CostToGo(NamedTuple):
@@ -46,6 +34,7 @@ class CostToGo(NamedTuple):
     points: Indices
     rents: Floats  # By unit and state, summed over the steps before.
     free: Floats  # A unit's part if it may switch at once, by its state in the step before.
+    starting: Floats  # The same if it starts at once, and is warm. In `free`, it is cold while off.
 
 
 def node_to_go(shares: Steps, end: Floats, tolerance: float) -> tuple[Floats, Indices]:
@@ -57,12 +46,23 @@ def node_to_go(shares: Steps, end: Floats, tolerance: float) -> tuple[Floats, In
     return curves, points
 
 
-def units_to_go(switches: Switches, rent: Floats) -> tuple[Floats, Floats]:
-    """The units' part, given the rent by step and unit."""
-    count, units, _ = switches.staying.shape
+def cost_to_go(node: tuple[Floats, Indices], switches: Switches, rent: Floats) -> CostToGo:
+    """The node's part with the units', given the rent by step and unit."""
+    count, units = rent.shape
     rents, free = np.zeros((2, count + 1, units, 2))
-    _units_to_go(switches, rent, rents, free)
-    return rents, free
+    to_go = CostToGo(*node, rents, free, np.zeros((count, units)))
+    _units_to_go(switches, rent, to_go)
+    return to_go
+
+
+@compiled_part
+def held(to_go: CostToGo, t: int, until: int, u: int, on: int, warm_until: int) -> float:
+    """A unit's cost to go, if it has to keep its state until a later step."""
+    rents, last = to_go.rents, max(until, 0 if on else warm_until)
+    least = rents[last, u, on] + to_go.free[last, u, on]
+    for start in range(until, last):
+        least = min(least, rents[start, u, on] + to_go.starting[start, u])
+    return float(least - rents[t, u, on])
 
 
 @compiled_in_place
@@ -89,8 +89,8 @@ def _node_to_go(
 
 
 @compiled_in_place
-def _units_to_go(switches: Switches, rent: Floats, rents: Floats, free: Floats) -> None:
-    count, units = rent.shape
+def _units_to_go(switches: Switches, rent: Floats, to_go: CostToGo) -> None:
+    (count, units), rents, free = rent.shape, to_go.rents, to_go.free
     for u in range(units):
         for t in range(count):
             for on in range(2):
@@ -100,6 +100,8 @@ def _units_to_go(switches: Switches, rent: Floats, rents: Floats, free: Floats) 
         for t in range(count - 1, -1, -1):
             for on in range(2):
                 stay = switches.staying[t, u, on] + on * rent[t, u] + free[t + 1, u, on]
-                until = switches.free_at[t, u, 1 - on]
-                held = rents[until, u, 1 - on] - rents[t, u, 1 - on] + free[until, u, 1 - on]
-                free[t, u, on] = min(stay, switches.entering[t, u, 1 - on] + held)
+                until, cold_at = switches.free_at[t, u, 1 - on], switches.cold_at[t, u]
+                switch = switches.entering[t, u, 1 - on] + held(to_go, t, until, u, 1 - on, cold_at)
+                if not on:
+                    to_go.starting[t, u], switch = switch, switch + switches.cold_extra[t, u]
+                free[t, u, on] = min(stay, switch)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flexhorizon.models.arrays import ZERO, Floats, Indices, compiled_in_place, compiled_part
-from flexhorizon.models.plant.search.dynamic_program.cost_to_go import CostToGo, Switches
+from flexhorizon.models.plant.search.dynamic_program.cost_to_go import CostToGo, held
 from flexhorizon.models.plant.search.dynamic_program.curves import (
     MOST_POINTS,
     SAME_KWH,
@@ -35,6 +35,13 @@ from flexhorizon.models.plant.search.dynamic_program.step_cost import (
     charge_for_level,
     step_cost,
 )
+from flexhorizon.models.plant.search.dynamic_program.switching import (
+    Switches,
+    broken_interlocks,
+    may_start,
+    remember,
+    warm_until,
+)
 
 _MOST_PATTERNS = 64  # That one label is extended by.
 _NOW, _LATER, _TOTAL, _UNTIL = range(4)  # Of a move: its costs, and when the unit is free again.
@@ -47,7 +54,7 @@ class Labels(NamedTuple):
     curves: Floats
     points: Indices
     pattern: Indices  # In the latest step.
-    free_at: Indices  # By unit.
+    memory: Indices
     parent: Indices
     least: Floats  # Of the curve and the node's cost to go.
     bound: Floats  # With the units' cost to go.
@@ -91,8 +98,8 @@ def sweep(
 
     def new_labels(n: int) -> Labels:
         curves = np.empty((n, MOST_POINTS, 2))
-        least, bound = np.zeros((2, n))
-        return Labels(curves, wholes(n), wholes(n), wholes(n, units), wholes(n), least, bound)
+        (least, bound), memory = np.zeros((2, n)), np.tile(switches.memory, (n, 1))
+        return Labels(curves, wholes(n), wholes(n), memory, wholes(n), least, bound)
 
     labels, children = new_labels(width), new_labels(_CHILDREN * width)
     labels.curves[0, 0], labels.points[0] = (level_kwh, 0.0), 1
@@ -180,22 +187,13 @@ def _extend(
     """Take the labels through a step. Returns how many places of `children` are in use, and the
     bound above which some were left out."""
     store, units, order = steps.store[t], switches.before.size, room.order
-    curve, total, ahead, known = (
-        room.work[2],
-        room.work[3],
-        to_go.curves[t + 1],
-        to_go.points[t + 1],
-    )
-    moves, patterns, bounds, costs, cached = (
-        room.moves,
-        room.patterns,
-        room.bounds,
-        room.costs,
-        room.cached,
-    )
+    curve, total, costs, cached = room.work[2], room.work[3], room.costs, room.cached
+    ahead, known = to_go.curves[t + 1], to_go.points[t + 1]
+    moves, patterns, bounds = room.moves, room.patterns, room.bounds
     born, lost = ZERO, np.inf
     for parent in range(live):
-        _moves(switches, to_go, rent, t, labels.pattern[parent], labels.free_at[parent], moves)
+        before, memory = labels.pattern[parent], labels.memory[parent]
+        _moves(switches, to_go, rent, t, before, memory, moves)
         options, skipped = _patterns(moves, labels.least[parent], limit, patterns, bounds)
         lost = min(lost, skipped)
         for option in range(options):
@@ -216,7 +214,7 @@ def _extend(
             for u in range(units):
                 paid += moves[u, pattern >> 2 * u & 3, _NOW]
                 to_pay += moves[u, pattern >> 2 * u & 3, _LATER]
-            paid += _broken_interlocks(switches, t, pattern)
+            paid += broken_interlocks(switches, t, pattern)
             n = charge_for_level(curve, n, store)
             for i in range(n):
                 curve[i, 1] += paid
@@ -230,7 +228,9 @@ def _extend(
             children.pattern[child], children.parent[child] = pattern, parent
             children.least[child], children.bound[child] = least, least + to_pay
             for u in range(units):
-                children.free_at[child, u] = moves[u, pattern >> 2 * u & 3, _UNTIL]
+                children.memory[child, u] = moves[u, pattern >> 2 * u & 3, _UNTIL]
+            if memory.size > units:
+                remember(switches, t, before, pattern, memory, children.memory[child])
             if born == order.size:  # The better half stays, and the next is the one to beat.
                 _sort(order, born, children.bound)
                 born //= 2
@@ -246,43 +246,33 @@ def _moves(
     rent: Floats,
     t: int,
     pattern: int,
-    free_at: Indices,
+    memory: Indices,
     moves: Floats,
 ) -> None:
     """What each unit can do in a step, after a label's history."""
     staying, entering, capped = switches.staying, switches.entering, switches.capped
-    for u in range(free_at.size):
+    for u in range(switches.before.size):
         was = pattern >> 2 * u & 3 if t else switches.before[u]
+        cold_at, has_starts = warm_until(switches, memory, u), may_start(switches, memory, t, u)
         for on in range(2):
-            now, until, mode = staying[t, u, on], max(free_at[u], t + 1), on
+            now, until, mode = staying[t, u, on], max(memory[u], t + 1), on
             if was >= 0 and on != (was != OFF):
-                now += entering[t, u, on] if free_at[u] <= t else np.inf
+                now += entering[t, u, on] if memory[u] <= t and (has_starts or not on) else np.inf
                 until, mode = switches.free_at[t, u, on], FIRST * on if capped[t, u, 1] else on
+                if on:
+                    now += switches.cold_extra[t, u] * (t >= cold_at)
+                else:
+                    until = until if has_starts else max(until, switches.day_ends_at[t, u])
+                    cold_at = switches.cold_at[t, u]
             if was == LAST if on else t and was % 2 and capped[t - 1, u, 0]:
                 now = np.inf  # A stop that a ramp leads up to comes after a LAST step, and must.
             moves[u, on + 2, _TOTAL] = moves[u, on, _TOTAL] = np.inf
-            _note(moves[u, mode], now, _held(to_go, t + 1, until, u, on), on * rent[t, u], until)
+            later = held(to_go, t + 1, until, u, on, cold_at)
+            _note(moves[u, mode], now, later, on * rent[t, u], until)
         if capped[t, u, 0] and until == t + 1:
-            later = _held(to_go, t + 1, switches.free_at[t + 1, u, 0], u, OFF)
-            _note(moves[u, LAST], now, entering[t + 1, u, 0] + later, rent[t, u], until)
-
-
-@compiled_part
-def _broken_interlocks(switches: Switches, t: int, pattern: int) -> float:
-    cost, table = 0.0, switches.interlocks
-    for k in range(table.shape[0]):
-        runs, other_runs = (
-            pattern >> 2 * table[k, 0] & 3 != OFF,
-            pattern >> 2 * table[k, 1] & 3 != OFF,
-        )
-        cost += switches.breaking[t, k] * (runs and other_runs == table[k, 2])
-    return cost
-
-
-@compiled_part
-def _held(to_go: CostToGo, t: int, until: int, u: int, on: int) -> float:
-    """A unit's cost to go, if it has to keep its state until a later step."""
-    return float(to_go.rents[until, u, on] - to_go.rents[t, u, on] + to_go.free[until, u, on])
+            off_until, cold_at = switches.free_at[t + 1, u, 0], switches.cold_at[t + 1, u]
+            later = entering[t + 1, u, 0] + held(to_go, t + 1, off_until, u, OFF, cold_at)
+            _note(moves[u, LAST], now, later, rent[t, u], until)
 
 
 @compiled_part
@@ -320,15 +310,11 @@ def _patterns(
                     skipped = min(skipped, bound)
                     break
                 while bounds[0, place - 1] > bound:
-                    patterns[0, place], bounds[0, place] = (
-                        patterns[0, place - 1],
-                        bounds[0, place - 1],
-                    )
+                    patterns[0, place] = patterns[0, place - 1]
+                    bounds[0, place] = bounds[0, place - 1]
                     place -= 1
-                patterns[0, place], bounds[0, place] = (
-                    patterns[1, i] ^ (best ^ mode) << 2 * u,
-                    bound,
-                )
+                patterns[0, place] = patterns[1, i] ^ (best ^ mode) << 2 * u
+                bounds[0, place] = bound
                 if count < _MOST_PATTERNS:
                     count += 1
                 else:
@@ -344,7 +330,7 @@ def _select(
 
     Returns their number, and the bound of the best child that there was no room for.
     """
-    width, units = labels.free_at.shape
+    width, slots = labels.memory.shape
     last, previous, work, live = room.last, room.earlier, room.work[0], ZERO
     for i in range(_CACHED):
         last[i] = -1
@@ -356,8 +342,8 @@ def _select(
             other, span = last[key % _CACHED], curve[n - 1, 0] - curve[0, 0]
             while other >= 0 and n:
                 as_free = _state(labels.pattern[other]) & remembered == key
-                for u in range(units):
-                    as_free &= labels.free_at[other, u] <= children.free_at[child, u]
+                for k in range(slots):
+                    as_free &= labels.memory[other, k] <= children.memory[child, k]
                 if as_free:
                     n = _trim(curve, n, labels.curves[other], labels.points[other], tolerance, work)
                 other = previous[other]
@@ -370,8 +356,8 @@ def _select(
         labels.points[live] = clip(curve, n, -np.inf, np.inf, labels.curves[live])
         labels.pattern[live], labels.parent[live] = children.pattern[child], children.parent[child]
         labels.least[live], labels.bound[live] = children.least[child], children.bound[child]
-        for u in range(units):
-            labels.free_at[live, u] = children.free_at[child, u]
+        for k in range(slots):
+            labels.memory[live, k] = children.memory[child, k]
         previous[live], last[key % _CACHED] = last[key % _CACHED], live
         live += 1
     return live, np.inf

@@ -14,10 +14,8 @@ from flexhorizon.models.milp import Columns, Matrix
 from flexhorizon.models.plant.assets import GRID
 from flexhorizon.models.plant.formulation.parts import Stock, Switch
 from flexhorizon.models.plant.search.dynamic_program.cost_to_go import (
-    CostToGo,
-    Switches,
+    cost_to_go,
     node_to_go,
-    units_to_go,
 )
 from flexhorizon.models.plant.search.dynamic_program.labels import sweep
 from flexhorizon.models.plant.search.dynamic_program.node import Node
@@ -38,6 +36,7 @@ from flexhorizon.models.plant.search.dynamic_program.step_cost import (
     WEAR,
     Steps,
 )
+from flexhorizon.models.plant.search.dynamic_program.switching import COLD, STARTS, Switches
 
 
 @dataclass(frozen=True)
@@ -72,8 +71,7 @@ class DynamicProgram:
         self._constant = matrix.offset + matrix.least_cost(self._unread)
 
         tolerance = 1e-7 * node.model.turnover / self._steps
-        curves, points = node_to_go(self._shares(switches), end, tolerance)
-        self._switching, self._curves, self._points = switches, curves, points
+        self._switching, self._to_go = switches, node_to_go(self._shares(switches), end, tolerance)
 
     def solve(self, width: int, band: float, cutoff: float, slack: float) -> Outcome:
         """Look for a plan below the cutoff, with at most `width` labels within `band` of the best.
@@ -81,10 +79,10 @@ class DynamicProgram:
         The bound may give away `slack`.
         """
         node, tolerance = self._node, slack / self._steps / 2
-        if not self._points[0]:
-            return Outcome({}, np.inf, -np.inf, exhaustive=True)
         switches = _with_preferences(self._switching, list(node.switches.values()), tolerance)
-        to_go = CostToGo(self._curves, self._points, *units_to_go(switches, self._rent))
+        to_go = cost_to_go(self._to_go, switches, self._rent)
+        if not to_go.points[0]:
+            return Outcome({}, np.inf, -np.inf, exhaustive=True)
         cutoff -= self._constant
         cost, bound, patterns = sweep(
             self._table,
@@ -155,11 +153,8 @@ class DynamicProgram:
         return table
 
     def _store(self, stock: Stock | None) -> Floats:
-        table, matrix, hours = (
-            np.zeros((self._steps, 12)),
-            self._matrix,
-            self._node.model.horizon.hours,
-        )
+        matrix, hours = self._matrix, self._node.model.horizon.hours
+        table = np.zeros((self._steps, 12))
         if not stock:
             table[:, [GAIN, DRAIN, RETENTION]] = 1.0
             return table
@@ -201,14 +196,30 @@ class DynamicProgram:
         remembered = sum(3 << 2 * u for u, one in enumerate(units) if one.changes)
         sources = self._table.sources[:, : len(units)]
         capped = np.ascontiguousarray(sources[..., [LAST, FIRST]] < sources[..., HIGHEST, None])
-        return Switches(staying, entering, free_at, capped, before, remembered, *self._interlocks())
+        rules = *self._interlocks(), *self._start_rules()
+        return Switches(staying, entering, free_at, capped, before, remembered, *rules)
+
+    def _start_rules(self) -> tuple[Floats, Indices, Indices, Indices, Indices, Indices]:
+        units = self._node.switches.values()
+        shape, slots, memory = (
+            (self._steps, len(units)),
+            np.full((len(units), 2), -1),
+            [0] * len(units),
+        )
+        extra, (cold_at, starts, ends_at) = np.zeros(shape), np.zeros((3, *shape), np.int64)
+        for u, one in enumerate(units):
+            if cold := one.cold_starts:
+                extra[:, u], cold_at[:, u] = self._cost(cold.columns), cold.cold_at
+                slots[u, COLD], memory = len(memory), [*memory, -cold.first_cold_at]
+            if one.starts_left:
+                starts[:, u], ends_at[:, u] = one.starts_left
+                slots[u, STARTS], memory = len(memory), [*memory, 0]
+        return extra, cold_at, starts, ends_at, slots, np.array(memory, np.int64)
 
     def _interlocks(self) -> tuple[Indices, Floats]:
         places, interlocks = list(self._node.switches), self._node.interlocks
-        table, costs = (
-            np.zeros((len(interlocks), 3), np.int64),
-            np.zeros((self._steps, len(interlocks))),
-        )
+        table = np.zeros((len(interlocks), 3), np.int64)
+        costs = np.zeros((self._steps, len(interlocks)))
         for k, one in enumerate(interlocks):
             table[k] = places.index(one.unit), places.index(one.other), one.barred
             unexcused_kw = (one.size_kw - self._matrix.lower[one.unmet_kw]).clip(0)
