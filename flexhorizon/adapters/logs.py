@@ -12,6 +12,8 @@ def configure_logging(*, timestamps: bool, as_json: bool = False) -> None:
     formatter.converter = time.gmtime
     handler = logging.StreamHandler()
     handler.setFormatter(formatter)
+    if not timestamps:
+        handler.addFilter(_Once())
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.captureWarnings(as_json)
     logging.raiseExceptions = False  # A full disk must not turn each line into a traceback.
@@ -27,6 +29,19 @@ def _is_worth_telling(record: logging.LogRecord) -> bool:
     error = record.exc_info and record.exc_info[1]
     closed = isinstance(error, OSError) and error.errno == errno.EBADF
     return not (closed and "add_writer" in record.getMessage())
+
+
+class _Once(logging.Filter):
+    """A command that reads the same data twice has nothing new to say of it."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        is_new = (message := record.getMessage()) not in self._said
+        self._said.add(message)
+        return is_new
 
 
 class _JsonFormatter(logging.Formatter):

@@ -90,6 +90,7 @@ class Backtest:
 
     async def run(self, limits: Limits, on_step: Callable[[], object]) -> Outcome:
         causes: Counter[Cause] = Counter()
+        self._feeds.read_meters({}, self._stores.levels_kwh)
         for t in range(self._horizon.steps):
             self._clock.instant = float(self._horizon.edges[t])
             self._feeds.announce()

@@ -140,6 +140,12 @@ def test_the_price_of_emissions_and_the_import_limit_follow_their_feeds():
     assert plan.cost == pytest.approx(4 * 50 + 4 * 60 + 60 + 3 * 70)
 
 
+def test_a_level_is_reached_when_it_is_due_however_long_the_period():
+    tank = "stores:\n  tank: {capacity: 9 MWh, loss: 5 %/h, due: [{level: 6 MWh, daily: '6:00'}]}\n"
+    levels_kwh = make_plan(case_of(plant(more=tank), heat=[4] * 2400)).dispatch.level_kwh["tank"]
+    assert levels_kwh[5::24] == pytest.approx([6000] * 100)
+
+
 def test_a_quota_of_fuel_counts_what_the_unit_burns():
     quota = "quota: {fuel: 10 MWh, period: month, used: 1 MWh}"
     for keys, heat_kwh in (("heat: 4 MW, efficiency: 50 %", 4500), (POINTS, 5000)):

@@ -69,10 +69,12 @@ def add_store(model: Formulation, store: Store) -> None:
 
 
 def _keep_reserve(model: Formulation, store: Store, level_kwh: Columns) -> Columns:
-    """Even if it cannot be refilled within the horizon, a reserve is used before load is shed."""
-    below_kwh = model.allow_unmet(
-        Wish(store.name, "reserve"), 0.5 * store.discharge_efficiency / model.horizon.steps
-    )
+    """Even if it cannot be refilled within the horizon, a reserve is used before load is shed.
+
+    A store that is given its setpoints does not leave them for it.
+    """
+    share = (0.005 if store.name in model.orders_kw else 0.5) * store.discharge_efficiency
+    below_kwh = model.allow_unmet(Wish(store.name, "reserve"), share / model.horizon.steps)
     model.per_step_rows((level_kwh, 1), (below_kwh, 1), lower=np.asarray(store.reserve_kwh))
     return below_kwh
 

@@ -16,6 +16,7 @@ from flexhorizon.models.milp import (
     solve_reduced,
 )
 from flexhorizon.models.plant.formulation.model import Formulation
+from flexhorizon.models.plant.search.last_resorts import LastResorts
 from flexhorizon.models.plant.search.one_way import solve_one_way
 from flexhorizon.models.time.stopwatch import Stopwatch
 
@@ -36,7 +37,9 @@ def optimise(
         return CommitmentSearch(model, limits, on_first).run()
     watch, splits = Stopwatch(limits.seconds), model.one_way_flows
     solve: Callable[[Matrix, Limits], Solution] = partial(solve_reduced, start=model.start)
-    if len(model.charge) >= MANY_CATEGORIES and not model.start:
+    if model.unmet and not model.orders_kw:  # The price of a reserve is too low to keep it.
+        solve = partial(LastResorts(model.matrix(), model.last_resorts).solve, start=model.start)
+    elif len(model.charge) >= MANY_CATEGORIES and not model.start:
         solve = solve_by_interior_point
     least = solve_one_way(model.matrix(), splits, limits, solve) if bounded else None
     if least and not model.tie_per_kwh:

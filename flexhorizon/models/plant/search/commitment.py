@@ -72,7 +72,9 @@ class CommitmentSearch:
         return self._best.solution()
 
     def _relax(self) -> None:
-        relaxation = solve(self._matrix.relaxed(), self._limits(0.7), options=QUICK_SIMPLEX)
+        # With operating points, exact edge weights save far more pivots than they cost.
+        options = {"presolve": "off"} if self._model.electric else QUICK_SIMPLEX
+        relaxation = solve(self._matrix.relaxed(), self._limits(0.7), options=options)
         if relaxation.finished:
             self._relaxation, self._best.least_score = relaxation, relaxation.bound
 
@@ -179,23 +181,19 @@ class CommitmentSearch:
         """Pass after pass, until nothing that was left out can gain half the gap on a cost."""
         best, steps, slack = self._best, self._model.horizon.steps, self._slack
         width, band = FIRST_WIDTH, FIRST_BAND * self._model.turnover / steps
-        running = {}
+        widest, running = max(min(MOST_WIDTH, MOST_LABELS // steps), FIRST_WIDTH), {}
         while True:
             began_s = self._watch.spent_s
             outcome = program.solve(width, band, cost - 4 * slack, slack)
             best.least_weighted = max(best.least_weighted, outcome.bound)
             if outcome.running:
                 cost, running = outcome.cost, outcome.running
-            width, band = WIDENING * width, WIDENING * band
             is_near = cost - max(best.least_score, best.least_weighted) <= 5 * slack
             is_long = 2 * WIDENING * (self._watch.spent_s - began_s) > self._watch.left_s / 2
-            if (
-                outcome.exhaustive
-                or is_near
-                or is_long
-                or width > min(MOST_WIDTH, MOST_LABELS / steps)
-            ):
+            if outcome.exhaustive or is_near or is_long or width == widest:
                 return running
+            width = min(WIDENING * width, widest)
+            band = math.inf if width == widest else WIDENING * band
 
     def _once(self, program: DynamicProgram) -> dict[str, Flags]:
         width = FIRST_WIDTH * (WIDENING if self._watch.left_s > 0 else 1)
