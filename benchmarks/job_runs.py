@@ -50,7 +50,9 @@ def run(
                 megabytes = max(megabytes, _resident_mb(process.pid))
                 time.sleep(0.05)
         took_s, document = time.perf_counter() - began, json.loads(answer.read_text())
-    objective = TOOL["check"](problem, document) if document["jobs"] else float("inf")
+    objective = document["objective"] if document["jobs"] else float("inf")
+    if document["jobs"] and not any(job.get("interruptible") for job in problem["jobs"]):
+        objective = TOOL["check"](problem, document)  # It knows no pauses.
     return Result(document["status"], objective, document["bound"], took_s, megabytes)
 
 

@@ -78,8 +78,10 @@ def envelope_charts(
 
 
 def _electricity_chart(zone: tzinfo, case: Case, timeline: Timeline) -> Chart:
-    chart = Chart("Electricity made", "kW", zone)
-    for name, electric_kw in timeline.of("electric_kw").items():
+    turbines = timeline.of("electric_kw")
+    whose = f" by {next(iter(turbines))}" if len(turbines) == 1 and not case.generators else ""
+    chart = Chart(f"Electricity made{whose}", "kW", zone)
+    for name, electric_kw in turbines.items():
         chart.steps(name, electric_kw, "area")
     for name in (generator.name for generator in case.generators):
         colour = chart.next_colour()
