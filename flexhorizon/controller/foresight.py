@@ -34,7 +34,14 @@ class Foresight:
 
     def case(self, start: float | None = None, end: float | None = None) -> Case:
         """The site over the period that all series cover, or a part of it. Nothing lies beyond."""
-        optional = ("meter", "sensors", "baseline", "availability")
+        optional = (
+            "meter",
+            "sensors",
+            "baseline",
+            "availability",
+            "price_forecast",
+            "price_drivers",
+        )
         needed = [use.feed for place, use in self.site.feed_uses() if place[-1] not in optional]
         needed += filter(None, (one.yield_feed for one in self.site.generators.values()))
         return self.case_over(

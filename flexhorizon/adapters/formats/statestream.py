@@ -42,7 +42,7 @@ class Statestream:
                 return [Sample(source, None, {quantity: value * dimension.factor(unit)})]
         if not self._stated_unit:
             return NoValue(f"{excerpt(unit)} is neither a power nor an energy")
-        for dimension in (q.TEMPERATURE, q.IRRADIANCE, q.PRICE, q.RATIO, q.EMISSIONS):
+        for dimension in (q.TEMPERATURE, q.IRRADIANCE, q.SPEED, q.PRICE, q.RATIO, q.EMISSIONS):
             with suppress(ValueError):
                 own = dimension.factor(unit, q.currency_in(self._stated_unit))
                 factor = own / dimension.factor(self._stated_unit)

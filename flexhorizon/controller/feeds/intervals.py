@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from flexhorizon.controller.feeds.feed import MOST_HISTORY_STEPS, Feed, Reading, history_start
-from flexhorizon.controller.site.feeds import Kind
 from flexhorizon.errors import InputError
 from flexhorizon.models.metering.readings import sample_and_hold
 from flexhorizon.models.time.horizon import DAY_S, HOUR_S
@@ -22,7 +21,7 @@ class IntervalFeed(Feed):
 
     def add_readings(self, readings: Sequence[Reading], now: float) -> None:
         """A value without an end, such as a fuel price or a temperature, holds for `max_age`."""
-        weather = self.spec.kind in (Kind.TEMPERATURE, Kind.IRRADIANCE)
+        weather = self.spec.kind.is_weather
         if not (max_age_s := self.spec.max_age_s or (max(HOUR_S, self.step_s) if weather else 0)):
             raise InputError('expected intervals, as [{"start": ..., "end": ..., "value": ...}]')
         if readings:

@@ -35,6 +35,7 @@ class Kind(StrEnum):
     EMISSION_PRICE = "emission_price"
     TEMPERATURE = "temperature"
     IRRADIANCE = "irradiance"
+    WIND = "wind"
 
     @property
     def sent_as(self) -> q.Dimension:
@@ -44,6 +45,10 @@ class Kind(StrEnum):
     def tells(self) -> q.Dimension:
         """What the controller learns from such a feed: from a counter, the power."""
         return q.POWER if self is Kind.ENERGY else self.sent_as
+
+    @property
+    def is_weather(self) -> bool:
+        return self in (Kind.TEMPERATURE, Kind.IRRADIANCE, Kind.WIND)
 
     @property
     def looks_ahead(self) -> bool:
@@ -61,6 +66,7 @@ _DIMENSIONS = {
     Kind.EMISSION_PRICE: q.EMISSION_PRICE,
     Kind.TEMPERATURE: q.TEMPERATURE,
     Kind.IRRADIANCE: q.IRRADIANCE,
+    Kind.WIND: q.SPEED,
 }
 
 

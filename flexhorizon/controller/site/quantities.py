@@ -32,10 +32,13 @@ tonne = 1e6 gram = t
 celsius = [temperature] = degC = C
 square_metre = [area] = sqm
 cubic_metre = [volume] = cbm
+metre_per_second = [speed] = mps
+kilometre_per_hour = mps / 3.6 = kph
 """
 _NUMBER = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*", re.DOTALL)
 _UNIT = re.compile(r"(?:[^\W\d]+|%)?(?:\s*/\s*[^\W\d]+){0,2}")
 _CURRENCY = re.compile(r"^(?:[A-Z]{3}(?![^\W\d])|[€£])")
+_SPEEDS = {"m/s": "mps", "km/h": "kph"}  # The registry knows no length.
 _SYMBOLS = {"€": "EUR", "£": "GBP"}
 LARGEST = 1e12  # Beyond any plant, and well short of what the solver takes for infinity.
 
@@ -94,6 +97,7 @@ EMISSIONS = Dimension("an emission factor", "kg/kWh", "200 kg/MWh")
 EMISSION_PRICE = Dimension("a price of emissions", "money/kg", "80 EUR/t")
 TEMPERATURE = Dimension("a temperature", "degC", "5 degC")
 IRRADIANCE = Dimension("an irradiance", "kW/sqm", "800 W/m2")
+SPEED = Dimension("a speed", "mps", "5 m/s")
 VOLUME = Dimension("a volume", "cbm", "2000 m3")
 HOURLY_COST = Dimension("a cost by the hour", "money/h", "20 EUR/h")
 AREA = Dimension("an area", "sqm", "4000 m2")
@@ -118,6 +122,7 @@ def starts_with_number(text: Any) -> bool:
 def _convert(unit: str, target: str) -> float | None:
     unit = re.sub(r"\bm(2|²|\^2)$", "sqm", unit.strip()).replace("°C", "degC")
     unit = re.sub(r"^m(3|³|\^3)$", "cbm", unit)
+    unit = _SPEEDS.get(unit, unit)
     if currency_in(unit):
         unit = _CURRENCY.sub("money", unit)
     if unit != "1" and (len(unit) > 40 or not _UNIT.fullmatch(unit)):

@@ -163,6 +163,10 @@ class Site(Connections):
                 yield ("stores", name, "sensors"), FromFeed(feed, q.TEMPERATURE)
         if self.grid:
             yield from _feed_uses(("grid",), self.grid)
+            if self.grid.price_forecast is not None:
+                yield ("grid", "price_forecast"), FromFeed(self.grid.price_forecast, q.PRICE)
+            for feed in self.grid.price_drivers:
+                yield ("grid", "price_drivers"), FromFeed(feed, q.POWER)
         for block, name, spec in self.assets():
             yield from _feed_uses((block, name), spec)
 

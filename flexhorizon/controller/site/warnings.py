@@ -5,7 +5,6 @@ from itertools import combinations
 
 from flexhorizon.controller import formatting
 from flexhorizon.controller.site.decoding import Format
-from flexhorizon.controller.site.feeds import Kind
 from flexhorizon.controller.site.site import Site
 from flexhorizon.models.plant.assets import GRID
 
@@ -22,7 +21,7 @@ def site_warnings(site: Site) -> Iterator[str]:
 def _feed_warnings(site: Site) -> Iterator[str]:
     used = {use.feed for _, use in site.feed_uses()}
     for name, feed in site.feeds.items():
-        if name not in used and feed.kind not in (Kind.TEMPERATURE, Kind.IRRADIANCE):
+        if name not in used and not feed.kind.is_weather:
             yield f"nothing uses feed {name}"
         if not (feed.topic or feed.is_polled):
             yield f"feed {name} has no topic, so only --series can fill it"

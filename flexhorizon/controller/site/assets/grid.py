@@ -67,6 +67,10 @@ class PeakChargeSpec(Block):
 
 class GridSpec(Block):
     price_per_kwh: VaryingPrice = Field(alias="price", description="The price of electricity.")
+    price_forecast: str | None = Field(None, description="A feed that stands in until prices come.")
+    price_drivers: tuple[str, ...] = Field(
+        (), description="Feeds of the zone's wind, sun and load."
+    )
     export_per_kwh: VaryingPrice | None = Field(None, alias="export_price")
     import_rates: Rates = Field((), alias="import_tariff", description="Added to the price.")
     export_rates: Rates = Field((), alias="export_tariff", description="Taken off the price.")
