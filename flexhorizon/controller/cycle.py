@@ -7,6 +7,7 @@ from functools import cached_property
 
 from flexhorizon.controller import formatting
 from flexhorizon.controller.learning import REFIT_SECONDS, adopt, due_refits, fit
+from flexhorizon.controller.lookahead import Lookahead
 from flexhorizon.controller.memory import Memory
 from flexhorizon.controller.ports import Clock, Planner, PlanningError
 from flexhorizon.controller.site import Site
@@ -74,6 +75,7 @@ class Controller:
         self.site, self.clock, self._planner = site, clock, planner
         self._started = self._now = math.floor(clock.now())
         self.memory = Memory(site, clock.now())
+        self._lookahead = Lookahead(self.memory)
         self.issued: IssuedPlan | None = None
         self.review()
 
@@ -90,7 +92,7 @@ class Controller:
         with watch.stage("snapshot"):
             now = self._tell_time()
             self.memory.advance(now)
-            snapshot = take_snapshot(self.memory, now)
+            snapshot = take_snapshot(self.memory, now, self._lookahead)
         patient = (
             not snapshot.has_prices and self._started <= now < self._started + PRICE_PATIENCE_S
         )

@@ -30,7 +30,7 @@ class Foresight:
 
     def __init__(self, site: Site, recorded: Mapping[str, Series]) -> None:
         self.site = site
-        self.series = {name: _converted(site.feeds[name], one) for name, one in recorded.items()}
+        self.series = {name: converted(site.feeds[name], one) for name, one in recorded.items()}
 
     def case(self, start: float | None = None, end: float | None = None) -> Case:
         """The site over the period that all series cover, or a part of it. Nothing lies beyond."""
@@ -154,7 +154,8 @@ class _Period:
         return load_kw
 
 
-def _converted(spec: FeedSpec, series: Series) -> Series:
+def converted(spec: FeedSpec, series: Series) -> Series:
+    """A feed's file in the models' units."""
     if spec.kind is not Kind.ENERGY:
         return series.scaled(spec.factor)
     read = ~np.isnan(series.values)

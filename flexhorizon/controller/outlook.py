@@ -4,9 +4,12 @@ import numpy as np
 
 from flexhorizon.controller.covariates import covariates_of
 from flexhorizon.controller.memory import Memory
+from flexhorizon.controller.site import quantities as q
+from flexhorizon.controller.site.assets.grid import GridSpec
 from flexhorizon.controller.site.fields import FromFeed
 from flexhorizon.models.arrays import Floats
 from flexhorizon.models.forecasting.generation import forecast_generation
+from flexhorizon.models.forecasting.prices import forecast_price
 from flexhorizon.models.forecasting.regression import Forecast, forecast_load, forecast_solar
 from flexhorizon.models.forecasting.seasonal import complete
 from flexhorizon.models.plant.assets import GRID
@@ -32,6 +35,8 @@ class LiveOutlook:
         known = self.known[name]
         if default is not None:
             return np.nan_to_num(known.means(edges), nan=default)
+        if (grid := self._site.grid) and grid.price_per_kwh == FromFeed(name, q.PRICE):
+            return self._price(grid, known, edges)
         if name in self._solar and known.span:
             return np.nan_to_num(forecast_solar(known, edges, self._covariates))
         return np.nan_to_num(complete(known, edges, self._site.zone))
@@ -52,6 +57,15 @@ class LiveOutlook:
         expected_kw = np.nan_to_num(forecast.expected.means(edges))
         may_export = load in site.demands and site.demands[load].node == GRID
         return expected_kw if may_export else np.maximum(expected_kw, 0.0)
+
+    def _price(self, grid: GridSpec, published: Series, edges: Floats) -> Floats:
+        """A trader's forecast counts like the market's own prices until those come."""
+        known = self.known.get(grid.price_forecast or "", Series()).updated(published)
+        if not np.isnan(prices := known.means(edges)).any():
+            return prices
+        drivers = [self.known[feed] for feed in grid.price_drivers]
+        expected = forecast_price(known, edges[-1], self._covariates, drivers)
+        return np.nan_to_num(complete(expected.updated(known), edges, self._site.zone))
 
     def _unshifted(self, memory: Memory, load: str, now: float) -> Series:
         """A baseline feed takes precedence over the meter."""

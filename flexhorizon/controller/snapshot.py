@@ -7,6 +7,8 @@ import numpy as np
 
 from flexhorizon.controller.cases import build_case, with_objective
 from flexhorizon.controller.jobs.planning import FURTHEST_JOB_S
+from flexhorizon.controller.lookahead import Lookahead
+from flexhorizon.controller.margins import with_margins
 from flexhorizon.controller.memory import Memory
 from flexhorizon.controller.outlook import LiveOutlook
 from flexhorizon.controller.site import Site
@@ -33,19 +35,14 @@ class Snapshot:
     price_estimated: Flags
     has_prices: bool  # False until the price feed has spoken; a flat zero stands in.
     has_work: bool  # False while every asset is waiting for a feed.
+    worths_per_kwh: dict[str, float]  # Of the energy in each store, at present.
 
     def bands_kw(self) -> dict[str, tuple[Floats, Floats]]:
         """The likely range of each baseline whose history is long enough to tell."""
-        bands, edges = {}, self.case.horizon.edges
-        for name, baseline_kw in self.case.baselines_kw.items():
-            if (forecast := self.forecasts[name]).low.span:
-                low_kw = np.fmin(forecast.low.means(edges), baseline_kw)
-                high_kw = np.fmax(forecast.high.means(edges), baseline_kw)
-                bands[name] = np.where(baseline_kw >= 0, low_kw.clip(0), low_kw), high_kw
-        return bands
+        return _bands_kw(self.case, self.forecasts)
 
 
-def take_snapshot(memory: Memory, now: float) -> Snapshot:
+def take_snapshot(memory: Memory, now: float, lookahead: Lookahead | None = None) -> Snapshot:
     site, outlook = memory.site, LiveOutlook(memory, now)
     workload = memory.jobs.to_plan(now)
     horizon = _horizon(site, workload, now)
@@ -57,6 +54,8 @@ def take_snapshot(memory: Memory, now: float) -> Snapshot:
     own_reasons = (reason for kind in memory.ledgers.values() for reason in kind.reasons(case))
     price = site.grid.price_per_kwh if site.grid else 0.0
     published = outlook.known[price.feed] if isinstance(price, FromFeed) else None
+    case = with_margins(case, _bands_kw(case, outlook.forecasts))
+    case = lookahead.applied_to(case, outlook) if lookahead else case
     return Snapshot(
         with_objective(site, case),
         [*_feed_reasons(memory, outlook, now), *own_reasons],
@@ -64,6 +63,7 @@ def take_snapshot(memory: Memory, now: float) -> Snapshot:
         price_estimated=np.isnan(published.means(horizon.edges) if published else horizon.hours),
         has_prices=not published or published.span is not None,
         has_work=bool(workload or case.assets or not idle) and not _lacks_grid_limit(outlook),
+        worths_per_kwh=lookahead.worths_now(case) if lookahead else {},
     )
 
 
@@ -83,6 +83,16 @@ def standing_orders(memory: Memory, case: Case) -> Orders:
             for name, one in memory.units.items()
         },
     )
+
+
+def _bands_kw(case: Case, forecasts: dict[str, Forecast]) -> dict[str, tuple[Floats, Floats]]:
+    bands, edges = {}, case.horizon.edges
+    for name, baseline_kw in case.baselines_kw.items():
+        if (forecast := forecasts[name]).low.span:
+            low_kw = np.fmin(forecast.low.means(edges), baseline_kw)
+            high_kw = np.fmax(forecast.high.means(edges), baseline_kw)
+            bands[name] = np.where(baseline_kw >= 0, low_kw.clip(0), low_kw), high_kw
+    return bands
 
 
 def _horizon(site: Site, workload: Workload, now: float) -> Horizon:
@@ -118,8 +128,9 @@ def _lacks_grid_limit(outlook: LiveOutlook) -> bool:
 
 def _feed_reasons(memory: Memory, outlook: LiveOutlook, now: float) -> list[Reason]:
     site, reasons = memory.site, []
-    # A feed of outages is silent as long as all is well.
-    expected = (use.feed for place, use in outlook.feed_uses if place[-1] != "availability")
+    # A feed of outages is silent as long as all is well, and a trader's need not cover the present.
+    optional = "availability", "price_forecast"
+    expected = (use.feed for place, use in outlook.feed_uses if place[-1] not in optional)
     for name in dict.fromkeys(expected):
         feed = memory.feeds[name]
         if not outlook.known[name].span and not feed.fault(now):

@@ -83,9 +83,7 @@ class Backtest:
             u.name: operating_range(u, horizon) for u in self.truth.units if u.commitment
         }
         self._running = {name: np.zeros(horizon.steps, bool) for name in self._rooms}
-        # Left to hindsight, these would spread a quota or curtail better than the controller did.
-        self._orders_kw = blank(site.generators, np.inf)
-        self._orders_kw |= {u.name: horizon.constant(0.0) for u in self.truth.units if u.quota}
+        self._orders_kw = blank(site.generators, np.inf) | blank(site.units | site.coolers, np.nan)
         self._stores = SimulatedStores(self.truth, self._valuation)
 
     async def run(self, limits: Limits, on_step: Callable[[], object]) -> Outcome:
@@ -162,7 +160,10 @@ class Backtest:
             end_values=ends,
             in_money=closed.in_money and replace(closed.in_money, end_values=ends),
         )
-        power_kw = world.load_kw | self._stores.power_kw | self._orders_kw
+        # Left to hindsight, these would spread a quota or curtail better than the controller did.
+        kept = *self.truth.generators, *(unit for unit in self.truth.units if unit.quota)
+        orders_kw = {one.name: np.nan_to_num(self._orders_kw[one.name]) for one in kept}
+        power_kw = world.load_kw | self._stores.power_kw | orders_kw
         done = executed_dispatch(
             self.truth, valuation, signals, power_kw, world.curtailed_kw, self._running
         )

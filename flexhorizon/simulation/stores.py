@@ -1,7 +1,13 @@
-"""Simulated stores. Each keeps to its setpoint unless the running units cannot make up the rest."""
+"""Simulated stores. As in a real plant, the units keep their setpoints and a tank takes the rest.
 
+Only what it cannot take or give falls to the running units. A battery keeps its setpoint.
+"""
+
+import math
 from collections.abc import Mapping
 from dataclasses import replace
+
+import numpy as np
 
 from flexhorizon.models.arrays import Flags, Floats
 from flexhorizon.models.planning.dispatch import executed_dispatch
@@ -24,7 +30,7 @@ class SimulatedStores:
         self.are_coupled = tanks > 1 or len(truth.nodes) > 2 or truth.grid.is_limited
 
     def step(self, t: int, loads_kw: Mapping[str, Floats], running: Mapping[str, Flags]) -> None:
-        """`loads_kw` may also hold a generator's cap or a unit's setpoint."""
+        """`loads_kw` also holds the setpoints of units and coolers, and the caps of generators."""
         if self.are_coupled and self.levels_kwh:
             self._solve(t, loads_kw, running)
             return
@@ -33,25 +39,29 @@ class SimulatedStores:
             kept_kwh = self.levels_kwh[store.name] * float(store.retention(hours))
             wanted_kw = self.power_kw[store.name][t]
             if store.node != GRID:
-                least_kw, most_kw = self._spare_kw(store, t, loads_kw, running)
-                wanted_kw = min(max(wanted_kw, least_kw), most_kw)
+                wanted_kw = self._spare_kw(store, t, loads_kw, running)
             least_kw, most_kw = store.power_range_kw(kept_kwh, hours)
             power_kw = self.power_kw[store.name][t] = min(max(wanted_kw, least_kw), most_kw)
             self.levels_kwh[store.name] = max(kept_kwh + float(store.stored(power_kw * hours)), 0.0)
 
     def _spare_kw(
         self, store: Store, t: int, loads_kw: Mapping[str, Floats], running: Mapping[str, Flags]
-    ) -> tuple[float, float]:
-        """The least and the most heat that the running units leave over at a store's node."""
-        kinds = self._truth.demands, self._truth.categories
-        loads = (one.name for kind in kinds for one in kind if one.node == store.node)
-        least_kw = most_kw = -sum(loads_kw[name][t] for name in loads)
-        for unit in self._truth.units:
-            if unit.node == store.node and (not unit.commitment or running[unit.name][t]):
-                room = self._rooms[unit.name]
-                least_kw, most_kw = least_kw + room.lowest_kw[t], most_kw + room.highest_kw[t]
-        coolers = (one for one in self._truth.coolers if one.node == store.node)
-        return least_kw - sum(cooler.capacity_kw[t] for cooler in coolers), most_kw
+    ) -> float:
+        """The heat that is left over at a store's node. A unit without a setpoint follows the load."""
+        truth, node = self._truth, store.node
+        loads = (one for one in (*truth.demands, *truth.categories) if one.node == node)
+        least_kw = most_kw = -sum(loads_kw[load.name][t] for load in loads)
+        for cooler in (one for one in truth.coolers if one.node == node):
+            thrown_kw = min(np.nan_to_num(loads_kw[cooler.name][t]), cooler.capacity_kw[t])
+            least_kw, most_kw = least_kw - thrown_kw, most_kw - thrown_kw
+        for unit in truth.units:
+            if unit.node == node and (not unit.commitment or running[unit.name][t]):
+                room, setpoint_kw = self._rooms[unit.name], loads_kw[unit.name][t]
+                lowest_kw, highest_kw = room.lowest_kw[t], room.highest_kw[t]
+                if not math.isnan(setpoint_kw):
+                    lowest_kw = highest_kw = min(max(setpoint_kw, lowest_kw), highest_kw)
+                least_kw, most_kw = least_kw + lowest_kw, most_kw + highest_kw
+        return float(min(max(0.0, least_kw), most_kw))
 
     def _solve(self, t: int, loads_kw: Mapping[str, Floats], running: Mapping[str, Flags]) -> None:
         """Where a network or a limit ties them together, a linear program says what gives way."""
@@ -67,8 +77,11 @@ class SimulatedStores:
             peaks=(),
         )
         powers_kw = {name: kw[now] for name, kw in {**loads_kw, **self.power_kw}.items()}
+        powers_kw = {name: kw for name, kw in powers_kw.items() if not np.isnan(kw[0])}
         states = {name: one[now] for name, one in running.items()}
-        done = executed_dispatch(case, self._valuation, {}, powers_kw, {}, states)
+        done = executed_dispatch(
+            case, self._valuation, {}, powers_kw, {}, states, stores_give_way=True
+        )
         for name in self.levels_kwh:
             self.levels_kwh[name] = done.level_kwh[name][0]
             self.power_kw[name][t] = done.power_kw[name][0]

@@ -127,6 +127,8 @@ def executed_dispatch(
     power_kw: Mapping[str, Floats],
     curtailed_kw: Mapping[str, Floats],
     running: Running,
+    *,
+    stores_give_way: bool = False,
 ) -> Dispatch:
     """What a plant does with the loads that really came, given the categories' powers.
 
@@ -140,7 +142,7 @@ def executed_dispatch(
         add_settled_category(
             model, category, power_kw[category.name], curtailed_kw.get(category.name, 0.0)
         )
-    model.orders_kw = dict(power_kw)
+    model.orders_kw, model.stores_give_way = dict(power_kw), stores_give_way
     settled_kw = sum(power_kw[category.name] for category in case.categories)
     return _complete(model, Limits(), running, settled_kw=settled_kw)
 

@@ -22,6 +22,7 @@ class Account(StrEnum):
     DISCOMFORT = "discomfort"
     SHORTFALL = "shortfall"
     CARRY_OVER = "carry_over"  # Energy owed at the end, less energy to spare.
+    RISK = "risk"  # What the forecast's error is expected to cost.
     INVESTMENT = "investment"
     # These guide the solver, but are no money.
     STEERING = "steering"  # Towards an objective other than cost.

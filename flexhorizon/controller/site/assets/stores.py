@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from flexhorizon.controller import formatting
 from flexhorizon.controller.site import quantities as q
@@ -36,6 +36,7 @@ from flexhorizon.models.plant.assets import (
 )
 from flexhorizon.models.time.horizon import DAY_S
 from flexhorizon.models.time.local_time import local_seconds
+from flexhorizon.models.time.series import Series
 
 WATER_KWH_PER_M3_K = 1.15  # At about 50 degrees. It is 2% less at 90.
 FULLEST = 1.25  # Of the capacity. A tank can be hotter than rated, but not by more.
@@ -89,6 +90,12 @@ class StoreSpec(AssetSpec):
     )
     due: tuple[DueLevelSpec, ...] = Field((), description="Levels to be reached by certain times.")
     wear_per_kwh: Price = Field(0.0, alias="wear_cost", description="For what is discharged.")
+    value_per_kwh: Price | None = Field(
+        None, alias="value", description="Of what is left at the horizon's end."
+    )
+    typical_year: dict[str, str] = Field(
+        default_factory=dict, description="By feed, a FILE[:COLUMN] that shows the seasons."
+    )
     level_kwh: Energy = Field(0.0, alias="level", description="The level until a meter tells it.")
     loss_per_h: Annotated[float, Quantity(q.RATE)] = Field(0.0, alias="loss")
     charge_limit_kw: Power = Field(math.inf, alias="charge_limit")
@@ -99,6 +106,12 @@ class StoreSpec(AssetSpec):
     sensors: tuple[str, ...] = Field((), description="Temperature feeds, one for each equal layer.")
     invest: InvestSpec | None = None
     node: Name = Field(HEAT, description="`grid` for a battery.")
+    _typical_series: dict[str, Series] = PrivateAttr(default_factory=dict)
+
+    @property
+    def typical_series(self) -> dict[str, Series]:
+        """What the files of `typical_year` hold. Whoever reads the site file fills it."""
+        return self._typical_series
 
     @property
     def meters(self) -> tuple[str, ...]:
@@ -144,6 +157,7 @@ class StoreSpec(AssetSpec):
             self.charge_efficiency,
             self.discharge_efficiency,
             wear_per_kwh=self.wear_per_kwh,
+            worths_per_kwh=() if self.value_per_kwh is None else (self.value_per_kwh,),
         )
 
     def candidate(self, name: str, years: float) -> Store | None:
@@ -166,6 +180,10 @@ class StoreSpec(AssetSpec):
             hours, minutes = divmod(int(due.daily_s or 0) // 60, 60)
             when = due.by or f"{hours:02}:{minutes:02} each day"
             yield f"holds {formatting.energy(due.level_kwh)} by {when}"
+        if self.value_per_kwh is not None:
+            yield f"what is left is worth {price_text(self.value_per_kwh, currency)}"
+        if self.typical_year:
+            yield f"valued by a typical year of {', '.join(self.typical_year)}"
         if self.wear_per_kwh:
             yield f"wears by {price_text(self.wear_per_kwh, currency)}"
 
@@ -201,6 +219,8 @@ class StoreSpec(AssetSpec):
                 raise fault_at(
                     place, f"is above the capacity of {formatting.energy(self.capacity_kwh)}"
                 )
+        if self.typical_year and self.value_per_kwh is not None:
+            raise fault_at(("typical_year",), "give either a value or a typical year")
         if self.loss_per_h >= 1:
             raise fault_at(("loss",), "must be below 100 %/h")
         for key in ("charge_efficiency", "discharge_efficiency"):

@@ -8,11 +8,12 @@ from flexhorizon.models.plant.assets.generators import Generator
 from flexhorizon.models.plant.assets.grid import Grid, Peak
 from flexhorizon.models.plant.assets.operating_points import OperatingPoints, Point
 from flexhorizon.models.plant.assets.pipes import Pipe
-from flexhorizon.models.plant.assets.stores import Investment, Store
+from flexhorizon.models.plant.assets.stores import Investment, Margin, Store
 from flexhorizon.models.plant.assets.units import (
     Commitment,
     Hold,
     Quota,
+    RunOutlook,
     StartLimit,
     Unit,
     UnitState,
@@ -31,12 +32,14 @@ __all__ = [
     "Grid",
     "Hold",
     "Investment",
+    "Margin",
     "OperatingPoints",
     "Peak",
     "Pipe",
     "Point",
     "Prices",
     "Quota",
+    "RunOutlook",
     "StartLimit",
     "Store",
     "Unit",

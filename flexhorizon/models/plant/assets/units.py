@@ -48,6 +48,14 @@ class Quota:
 
 
 @dataclass(frozen=True)
+class RunOutlook:
+    """What lies beyond the horizon for a unit that is switched."""
+
+    worth: float  # Of running at the end.
+    debts: Floats  # Of a start in each step, whose minimum run outlasts the horizon.
+
+
+@dataclass(frozen=True)
 class UnitState:
     running: bool
     since: float
@@ -88,6 +96,8 @@ class Unit(Asset):
     quota: Quota | None = None
     excludes: tuple[str, ...] = ()  # Units that may not run beside it. Each names it in turn.
     needs: tuple[str, ...] = ()  # Units that must run while it does.
+    run_outlook: RunOutlook | None = None
+    risk_per_h: Floats | float = 0.0  # While it runs, that its minimum load has nowhere to go.
 
     @property
     def is_free(self) -> bool:
@@ -166,6 +176,11 @@ class Unit(Asset):
         production, starts = self.step_costs(plan, prices.horizon)
         yield Account.PRODUCTION, production.sum()
         yield Account.STARTS, starts.sum()
+        running = self.runs(plan)
+        yield Account.RISK, self.risk_per_h * running @ prices.hours
+        if ahead := self.run_outlook:
+            lost = bool(self.state and self.state.running) - int(running[-1])
+            yield Account.CARRY_OVER, ahead.worth * lost + ahead.debts @ self.starts(plan)
         if quota := self.quota:
             last_kwh = self.quota_kw(plan) * (quota.periods == quota.periods[-1]) @ prices.hours
             yield Account.CARRY_OVER, prices.borrowing_per_kwh * max(last_kwh - quota.paced_kwh, 0)

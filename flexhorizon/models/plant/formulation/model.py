@@ -11,7 +11,6 @@ from flexhorizon.models.milp import Columns, Problem, Rows
 from flexhorizon.models.plant.case import Case
 from flexhorizon.models.plant.formulation.parts import (
     Connection,
-    EndOfStock,
     Interlock,
     Split,
     Stock,
@@ -19,6 +18,7 @@ from flexhorizon.models.plant.formulation.parts import (
 )
 from flexhorizon.models.plant.plan import Account, Wish
 from flexhorizon.models.plant.valuation import Valuation
+from flexhorizon.models.response.pricing import EndValue
 
 
 class Formulation(Problem):
@@ -51,6 +51,7 @@ class Formulation(Problem):
         self.surplus: dict[str, list[Columns]] = {}
         self.given_running: Mapping[str, Flags] = {}  # A unit that is absent is free to switch.
         self.orders_kw: dict[str, Floats] = {}  # Setpoints that assets should keep to.
+        self.stores_give_way = False  # Whether stores leave those before units do.
 
         self.switches: dict[str, Switch] = {}
         self.interlocks: list[Interlock] = []
@@ -185,30 +186,24 @@ class Formulation(Problem):
             self.pay(Account.BREACH, surplus_kw, factor * self.valuation.shortfall_per_kwh)
         self.add_terms(self._surplus_limits[node], heat_kw, -1.0)
 
-    def settle_at_end(
-        self, node: str, stock_kwh: Columns, due_kwh: float, gain: float = 1.0, drain: float = 1.0
-    ) -> EndOfStock:
-        """Price the last level against the one due. A kWh at the node is `gain` or `drain`."""
+    def settle_at_end(self, node: str, stock_kwh: Columns, due_kwh: float) -> None:
+        """Price the last level against the one due."""
         owed, spare = self.add_columns(1), self.add_columns(1)
         self.add_rows(1, (stock_kwh[-1:], 1), (owed, 1), (spare, -1), equals=due_kwh)
-        whole, money = self.valuation.end_values[node], self.valuation.money.end_values[node]
-        whole, money = whole.of_store(gain, drain), money.of_store(gain, drain)
-        for account, value, sign in (
-            (Account.CARRY_OVER, money, 1),
-            (Account.STEERING, whole, 1),
-            (Account.STEERING, money, -1),
-        ):
+        for account, value, sign in self.end_values(node):
             self.add_cost(account, owed, sign * value.owed_per_kwh)
             self.add_cost(account, spare, -sign * value.spare_per_kwh)
-        return EndOfStock(due_kwh, owed, spare)
+
+    def end_values(self, node: str) -> list[tuple[Account, EndValue, int]]:
+        """With their signs. What the objective adds to the value in money is steering."""
+        whole, money = self.valuation.end_values[node], self.valuation.money.end_values[node]
+        steering = [(Account.STEERING, whole, 1), (Account.STEERING, money, -1)]
+        return [(Account.CARRY_OVER, money, 1), *(steering if whole is not money else [])]
 
     def carry_over(self, node: str, excess_kwh: float) -> None:
         """The same for a last level that is known."""
-        money = float(self.valuation.money.end_values[node].cost(excess_kwh))
-        self.add_fixed_cost(Account.CARRY_OVER, money)
-        self.add_fixed_cost(
-            Account.STEERING, float(self.valuation.end_values[node].cost(excess_kwh)) - money
-        )
+        for account, value, sign in self.end_values(node):
+            self.add_fixed_cost(account, sign * float(value.cost(excess_kwh)))
 
     def charge_for_discomfort(
         self, stock_kwh: Columns, neutral_kwh: float, per_kwh_h: float

@@ -70,10 +70,12 @@ class Switch:
         return [(self.running, running), (stops, was & ~running), (starts, running & ~was)]
 
 
-class EndOfStock(NamedTuple):
-    due_kwh: float
-    owed_kwh: Columns
-    spare_kwh: Columns
+class Hinge(NamedTuple):
+    """A level in each step, and the columns of how far a store is below it (-1) or above it (1)."""
+
+    level_kwh: Floats
+    beyond_kwh: Columns
+    side: int
 
 
 @dataclass(frozen=True)
@@ -87,9 +89,9 @@ class Stock:
     retention: Floats
     gain: float
     drain: float
-    end: EndOfStock
+    end_kwh: Columns  # The last level, in slices from the bottom up.
     discharging_kw: Columns | None  # If that has a column of its own.
-    reserve: tuple[Floats, Columns] | None  # The least level, and how far it is missed.
+    hinges: list[Hinge]  # Of its reserve and its margins.
     rows: Rows
 
 

@@ -1,11 +1,14 @@
 """Stores (Frigg, 5d to 5g)."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from flexhorizon.models.arrays import Floats
 from flexhorizon.models.milp import Columns
 from flexhorizon.models.plant.assets import Investment, Store
 from flexhorizon.models.plant.formulation.model import Formulation
-from flexhorizon.models.plant.formulation.parts import Stock
+from flexhorizon.models.plant.formulation.parts import Hinge, Stock
 from flexhorizon.models.plant.plan import Account, Wish
 
 
@@ -22,7 +25,7 @@ def add_store(model: Formulation, store: Store) -> None:
     level_kwh = model.stock(store.level_kwh, lower=0.0, upper=highest_kwh)
     continuity = model.per_step_rows((level_kwh[1:], 1), (level_kwh[:-1], -retention), equals=0.0)
     gain, drain = store.charge_efficiency, 1 / store.discharge_efficiency
-    out_kw, reserve = None, None
+    out_kw = None
     if gain == drain and not store.wear_per_kwh:
         model.add_terms(continuity, charging_kw, -hours)
     else:
@@ -35,27 +38,12 @@ def add_store(model: Formulation, store: Store) -> None:
         model.add_terms(continuity, out_kw, drain * hours)
         if store.wear_per_kwh:
             model.pay(Account.WEAR, out_kw, store.wear_per_kwh)
-    if store.reserve_kwh is not None:
-        reserve = store.reserve_kwh, _keep_reserve(model, store, level_kwh[1:])
+    hinges = list(_add_hinges(model, store, level_kwh[1:]))
     model.draw(store.node, charging_kw)
-    due_kwh = min(store.level_kwh, store.capacity_kwh)
-    end = model.settle_at_end(store.node, level_kwh, due_kwh, gain, drain)
+    end_kwh = _value_last_level(model, store, level_kwh)
     rows = model.rows_since(first_row)
-    model.stocks.append(
-        Stock(
-            store.node,
-            highest_kwh,
-            charging_kw,
-            level_kwh,
-            retention,
-            gain,
-            drain,
-            end,
-            out_kw,
-            reserve,
-            rows,
-        )
-    )
+    parts = charging_kw, level_kwh, retention, gain, drain, end_kwh, out_kw, hinges, rows
+    model.stocks.append(Stock(store.node, highest_kwh, *parts))
     if store.level_kwh > store.capacity_kwh:
         _return_to_capacity(model, store, level_kwh[1:])
     if store.investment:
@@ -68,15 +56,33 @@ def add_store(model: Formulation, store: Store) -> None:
     model.power[store.name], model.level[store.name] = charging_kw, level_kwh[1:]
 
 
-def _keep_reserve(model: Formulation, store: Store, level_kwh: Columns) -> Columns:
-    """Even if it cannot be refilled within the horizon, a reserve is used before load is shed.
+def _value_last_level(model: Formulation, store: Store, level_kwh: Columns) -> Columns:
+    values = model.end_values(store.node)
+    sizes_kwh = np.diff(store.end_slices(values[0][1]).edges_kwh)
+    filled_kwh = model.add_columns(sizes_kwh.size, upper=sizes_kwh)
+    model.add_terms(model.add_rows(1, (level_kwh[-1:], -1), equals=0.0), filled_kwh)
+    for account, value, sign in values:
+        slices = store.end_slices(value)
+        model.add_cost(account, filled_kwh, -sign * slices.worths_per_kwh)
+        model.add_fixed_cost(account, sign * slices.worth_of(store.due_kwh))
+    return filled_kwh
 
-    A store that is given its setpoints does not leave them for it.
-    """
-    share = (0.005 if store.name in model.orders_kw else 0.5) * store.discharge_efficiency
-    below_kwh = model.allow_unmet(Wish(store.name, "reserve"), share / model.horizon.steps)
-    model.per_step_rows((level_kwh, 1), (below_kwh, 1), lower=np.asarray(store.reserve_kwh))
-    return below_kwh
+
+def _add_hinges(model: Formulation, store: Store, level_kwh: Columns) -> Iterator[Hinge]:
+    def hinge(limit_kwh: Floats, beyond_kwh: Columns, side: int) -> Hinge:
+        model.per_step_rows((level_kwh, side), (beyond_kwh, -1), upper=side * limit_kwh)
+        return Hinge(limit_kwh, beyond_kwh, side)
+
+    if store.reserve_kwh is not None:
+        # Even if it cannot be refilled within the horizon, a reserve is used before load is shed.
+        # A store that is given its setpoints does not leave them for it.
+        share = (0.005 if store.name in model.orders_kw else 0.5) * store.discharge_efficiency
+        below_kwh = model.allow_unmet(Wish(store.name, "reserve"), share / model.horizon.steps)
+        yield hinge(store.reserve_kwh, below_kwh, -1)
+    if margin := store.margin:
+        for limit_kwh, side in ((margin.low_kwh, -1), (margin.high_kwh, 1)):
+            model.pay(Account.RISK, beyond_kwh := model.per_step(), margin.per_kwh_h)
+            yield hinge(model.horizon.constant(limit_kwh), beyond_kwh, side)
 
 
 def _return_to_capacity(model: Formulation, store: Store, level_kwh: Columns) -> None:

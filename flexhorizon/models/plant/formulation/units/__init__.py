@@ -41,6 +41,6 @@ def add_unit(model: Formulation, unit: Unit, rank: float, given: Flags | None) -
     if unit.quota:
         keep_quota(model, unit.name, unit.quota)
     if unit.name in model.orders_kw:
-        model.keep_to(heat_kw, model.orders_kw[unit.name], firmness=0.5)
+        model.keep_to(heat_kw, model.orders_kw[unit.name], 2.0 if model.stores_give_way else 0.5)
     if not unit.is_free:
         model.allow_surplus(unit.node, heat_kw)

@@ -32,6 +32,8 @@ def add_commitment(
     heat_kw, running = model.power[unit.name], model.running[unit.name]
     keep_load_range(model, heat_kw, room, running)
     model.pay(Account.PRODUCTION, running, rules.running_per_h)
+    if np.any(unit.risk_per_h):
+        model.pay(Account.RISK, running, unit.risk_per_h)
     free_at = _first_steps_after(model.horizon, np.array([[rules.min_down_s], [rules.min_up_s]]))
     ramps, switching = np.isfinite(unit.ramp_kw_per_h), None
     # Without both rows, a start and a stop in one step could pass for a way round these rules.
@@ -46,6 +48,12 @@ def add_commitment(
         if stays_off:
             rows = model.per_step_rows((running, 1), upper=1.0)
             _add_recent(model, rows, switching.stops, free_at[0])
+    if switching and (ahead := unit.run_outlook):
+        model.add_cost(Account.CARRY_OVER, running[-1:], -ahead.worth)
+        model.add_cost(Account.CARRY_OVER, switching.starts, ahead.debts)
+        model.add_fixed_cost(
+            Account.CARRY_OVER, ahead.worth * bool(unit.state and unit.state.running)
+        )
     cold_starts, starts_left = None, None
     if switching and rules.cold_extra_cost:
         cold_starts = charge_for_cold_starts(model, rules, room, switching)

@@ -26,12 +26,11 @@ from flexhorizon.models.plant.search.dynamic_program.step_cost import (
     GAIN,
     HEAT,
     HIGHEST,
+    HINGES,
     LAST,
     LOWEST,
     OFF,
     POWER,
-    RESERVE,
-    RESERVE_COST,
     RETENTION,
     WEAR,
     Steps,
@@ -154,7 +153,7 @@ class DynamicProgram:
 
     def _store(self, stock: Stock | None) -> Floats:
         matrix, hours = self._matrix, self._node.model.horizon.hours
-        table = np.zeros((self._steps, 12))
+        table = np.zeros((self._steps, HINGES + 3 * len(stock.hinges if stock else ())))
         if not stock:
             table[:, [GAIN, DRAIN, RETENTION]] = 1.0
             return table
@@ -164,21 +163,20 @@ class DynamicProgram:
         table.T[6:9] = matrix.lower[level], matrix.upper[level], self._cost(level)
         if stock.discharging_kw is not None:
             table[:, WEAR] = self._cost(stock.discharging_kw)
-        if stock.reserve:
-            reserve_kwh, below_kwh = stock.reserve
-            table[:, RESERVE] = reserve_kwh - matrix.lower[below_kwh]
-            table[:, RESERVE_COST] = matrix.cost[below_kwh]
+        for k, (level_kwh, beyond_kwh, side) in enumerate(stock.hinges):
+            hinge = table.T[HINGES + 3 * k :]
+            hinge[0], hinge[1] = level_kwh + side * matrix.lower[beyond_kwh], side
+            hinge[2] = matrix.cost[beyond_kwh]
         return table
 
     def _ends(self, stock: Stock | None) -> tuple[float, Floats]:
         """The first level, and the cost of the last as a curve."""
         if not stock:
             return 0.0, np.zeros((1, 2))
-        first_kwh, due_kwh = float(self._matrix.lower[stock.level_kwh[0]]), stock.end.due_kwh
-        owed, spare = self._cost(stock.end.owed_kwh)[0], self._cost(stock.end.spare_kwh)[0]
-        levels = np.array(sorted({0.0, due_kwh, float(self._matrix.upper[stock.level_kwh[-1]])}))
-        costs = np.maximum(owed * (due_kwh - levels), spare * (levels - due_kwh))
-        return first_kwh, np.column_stack([levels, costs])
+        sizes_kwh, costs = self._matrix.upper[stock.end_kwh], self._cost(stock.end_kwh)
+        used = [i for i in np.argsort(costs, kind="stable") if sizes_kwh[i] > 0]
+        rises = np.column_stack([sizes_kwh, sizes_kwh * costs])[used]
+        return float(self._matrix.lower[stock.level_kwh[0]]), np.cumsum([(0, 0), *rises], axis=0)
 
     def _switches(self) -> Switches:
         units, matrix = list(self._node.switches.values()), self._matrix

@@ -19,8 +19,9 @@ SELLING, BUYING, OVERLOAD, EXPORT_LIMIT, IMPORT_LIMIT = range(5)
 # Of `Steps.store`: its power's range and cost, and the kWh that a kW in and a kW out stand for;
 # then the share of its level that lasts, and that level's range and cost at the step's end.
 LEAST_KW, MOST_KW, FLOW_COST, GAIN, DRAIN, RETENTION, EMPTY, FULL, LEVEL_COST = range(9)
-# And then the wear of a kW out, the level's reserve, and the cost of each kWh below that.
-WEAR, RESERVE, RESERVE_COST = range(9, 12)
+# And then the wear of a kW out. Each further three are a level, a side of it and the cost of each
+# kWh on that side.
+WEAR, HINGES = 9, 10
 
 
 class Steps(NamedTuple):
@@ -61,10 +62,12 @@ def step_cost(steps: Steps, t: int, pattern: int, work: Floats, out: Floats) -> 
 @compiled_part
 def charge_for_level(curve: Floats, n: int, store: Floats) -> int:
     """Add what it costs to end a step at each level."""
-    n = with_corner(curve, n, store[RESERVE])
+    for k in range(HINGES, store.size, 3):
+        n = with_corner(curve, n, store[k])
+        for i in range(n):
+            curve[i, 1] += store[k + 2] * max(store[k + 1] * (curve[i, 0] - store[k]), 0.0)
     for i in range(n):
-        below_kwh = max(store[RESERVE] - curve[i, 0], 0.0)
-        curve[i, 1] += store[LEVEL_COST] * curve[i, 0] + store[RESERVE_COST] * below_kwh
+        curve[i, 1] += store[LEVEL_COST] * curve[i, 0]
     return n
 
 
