@@ -34,7 +34,7 @@ units:
     min_up: 8 h
     min_down: 4 h
     initially: "on"
-    outages: [{from: 2027-07-05, to: 2027-07-25}]
+    outages: [{from: "2027-07-05", to: "2027-07-25"}]
   flue_gas_condenser: {heat: 1.5 MW, cost: 2 EUR/MWh, needs: turbine}
   heat_pump:
     heat: 4 MW

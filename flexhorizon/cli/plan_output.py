@@ -9,14 +9,13 @@ from typing import Any, Protocol
 from flexhorizon.adapters.reports.plan_document import plan_document, times
 from flexhorizon.adapters.reports.production import Production
 from flexhorizon.adapters.reports.report import Report, Table, describe_period, money
-from flexhorizon.adapters.reports.savings import saving_notes, saving_table
+from flexhorizon.adapters.reports.savings import effects_table, saving_notes, saving_table
 from flexhorizon.adapters.reports.site_charts import site_charts
 from flexhorizon.cli.output import Output
 from flexhorizon.controller import formatting
 from flexhorizon.controller.status import plan_reasons
 from flexhorizon.controller.timeline import plan_timeline
 from flexhorizon.models.plant.case import Case
-from flexhorizon.models.plant.objectives import emissions_kg, peaking_kw
 from flexhorizon.models.plant.plan import Plan
 
 log = logging.getLogger(__name__)
@@ -53,7 +52,7 @@ def deliver_plan(
         saving_table(plan, site.currency),
         *production.tables(site.currency),
         _asset_table(case, plan),
-        _effects_table(site.currency, case, plan),
+        effects_table(case, plan, site.currency),
     ]
     output.deliver(
         json.dumps(document.model_dump() | production.document() | extra),
@@ -92,16 +91,3 @@ def _asset_table(case: Case, plan: Plan) -> Table:
         )
         rows.append((name, total, formatting.power(float(power_kw.max())), moved))
     return Table("Other assets" if units else "Assets", ("asset", "energy", "peak", "moved"), rows)
-
-
-def _effects_table(currency: str, case: Case, plan: Plan) -> Table:
-    both, rows = (plan.baseline, plan.dispatch), []
-    if any(kilograms := [emissions_kg(case, one) for one in both]):
-        rows.append(("emissions", *(f"{kg / 1000:,.3f} t" for kg in kilograms)))
-    for peak in case.peaks:
-        peaks_kw = (float(peaking_kw(case, peak.of, one).max()) for one in both)
-        rows.append((f"{peak.of} peak", *map(formatting.power, peaks_kw)))
-    for name, bill in plan.bills.items():
-        amounts = (money(amount, currency) for amount in (bill.flat_amount, bill.amount))
-        rows.append((f"bill of {name}, flat and on the tariff", *amounts))
-    return Table("Effects", ("", "baseline", "plan"), rows)

@@ -12,7 +12,7 @@ from flexhorizon.controller.site import Site
 from flexhorizon.controller.site.feeds import FeedSpec, Kind
 from flexhorizon.controller.site.fields import FromFeed
 from flexhorizon.errors import InputError
-from flexhorizon.models.arrays import Floats
+from flexhorizon.models.arrays import Floats, ratio
 from flexhorizon.models.envelopes.envelope import Envelope, envelope
 from flexhorizon.models.metering.readings import counter_power
 from flexhorizon.models.plant.assets import GRID
@@ -99,23 +99,26 @@ class Foresight:
             )
         return Horizon(begin, step_s, steps)
 
-    def metered_level_kwh(self, store: str, instant: float) -> float | None:
-        """None unless a meter gives a possible level then."""
-        spec = self.site.stores[store]
-        readings = {f: float(self.series[f].at(instant)) for f in spec.meters if f in self.series}
-        levels_kwh = [spec.level_of(one, self.site.feeds[f].kind) for f, one in readings.items()]
-        if possible := [kwh for kwh in levels_kwh if not math.isnan(kwh)]:
-            return float(np.mean(possible))
-        if not np.isnan(list(readings.values())).all():
-            log.warning(
-                "%s: its level at %s is impossible, and not used", store, formatting.utc(instant)
-            )
-        return None
+    def metered_levels_kwh(self, store: str, instants: Floats) -> Floats:
+        """NaN where no meter gives a possible level."""
+        spec, sums, counts = (
+            self.site.stores[store],
+            np.zeros(instants.size),
+            np.zeros(instants.size),
+        )
+        for feed in (feed for feed in spec.meters if feed in self.series):
+            readings, kind = self.series[feed].at(instants), self.site.feeds[feed].kind
+            levels_kwh = np.array([spec.level_of(reading, kind) for reading in readings])
+            sums, counts = sums + np.nan_to_num(levels_kwh), counts + ~np.isnan(levels_kwh)
+            if (wrong := np.isnan(levels_kwh) & ~np.isnan(readings)).any():
+                first = formatting.utc(instants[wrong][0])
+                log.warning("%s: feed %s is impossible at %s, and not believed", store, feed, first)
+        return ratio(sums, counts)
 
     def _with_metered_levels(self, horizon: Horizon) -> Site:
         stores = dict(self.site.stores)
         for name, spec in stores.items():
-            if (level_kwh := self.metered_level_kwh(name, horizon.start)) is not None:
+            if not math.isnan(level_kwh := self.metered_levels_kwh(name, horizon.edges[:1]).item()):
                 stores[name] = spec.model_copy(update={"level_kwh": level_kwh})
         return self.site.model_copy(update={"stores": stores})
 

@@ -18,13 +18,15 @@ from flexhorizon.models.milp import Limits
 from flexhorizon.models.planning.dispatch import executed_dispatch
 from flexhorizon.models.planning.planner import make_plan
 from flexhorizon.models.planning.worth import worth_of
+from flexhorizon.models.plant.assets import Unit
 from flexhorizon.models.plant.assets.operating_range import operating_range
 from flexhorizon.models.plant.case import Case
-from flexhorizon.models.plant.plan import Plan, relative_gap
+from flexhorizon.models.plant.plan import Dispatch, Plan, relative_gap
 from flexhorizon.models.plant.valuation import valuation_of
 from flexhorizon.models.response.flexibility_function import NEUTRAL_STATE, Signal
 from flexhorizon.models.response.tariffs import Bill
 from flexhorizon.models.time.horizon import DAY_S
+from flexhorizon.models.time.local_time import period_bounds
 from flexhorizon.models.time.series import Series
 from flexhorizon.simulation.feeds import SimulatedFeeds, as_simulated
 from flexhorizon.simulation.loads import SimulatedLoads
@@ -166,7 +168,7 @@ class Backtest:
         done = executed_dispatch(
             self.truth, valuation, signals, power_kw, world.curtailed_kw, self._running
         )
-        valuation = valuation.excusing(done)
+        valuation, self.truth = valuation.excusing(done), self._with_quotas_due(done)
         foresight = make_plan(self.truth, limits, valuation=valuation)
         bound = min(foresight.bound, done.cost)
         gap = relative_gap(done.cost, bound)
@@ -174,6 +176,21 @@ class Backtest:
         worth = worth_of(self.truth, valuation, executed, limits, executed=True)
         executed = replace(executed, worth=worth)
         return with_recorded_cost(executed, self._recorded, self.truth, valuation), foresight
+
+    def _with_quotas_due(self, done: Dispatch) -> Case:
+        """Foresight gets no more of a quota than has fallen due by the end, or than was used."""
+        site, horizon = self._controller.site, self._horizon
+
+        def rationed(unit: Unit) -> Unit:
+            if not ((quota := unit.quota) and (spec := site.units[unit.name].quota)):
+                return unit
+            begins, ends = period_bounds(site.zone, horizon.end - 1, spec.period)
+            share = 1 - (ends - horizon.end) / (ends - max(begins, horizon.start))
+            used_kwh = unit.quota_kw(done) * (quota.periods == quota.periods[-1]) @ horizon.hours
+            last_kwh = np.clip(used_kwh, share * quota.left_kwh[-1], quota.left_kwh[-1])
+            return replace(unit, quota=replace(quota, left_kwh=(*quota.left_kwh[:-1], last_kwh)))
+
+        return replace(self.truth, units=tuple(map(rationed, self.truth.units)))
 
     def _signals(self) -> tuple[dict[str, Signal], dict[str, Bill]]:
         """What the customers were sent, and were billed."""

@@ -8,7 +8,12 @@ import numpy as np
 from flexhorizon.adapters.reports.charts import Chart
 from flexhorizon.adapters.reports.production import Production
 from flexhorizon.adapters.reports.report import Report, Table, describe_period, money
-from flexhorizon.adapters.reports.savings import saving_figures, saving_notes, saving_table
+from flexhorizon.adapters.reports.savings import (
+    effects_table,
+    saving_figures,
+    saving_notes,
+    saving_table,
+)
 from flexhorizon.adapters.reports.site_charts import site_charts
 from flexhorizon.controller import formatting
 from flexhorizon.controller.explanation import steps_at_limit
@@ -47,7 +52,7 @@ class BacktestReport:
         plan, currency, steps = self._plan, self._site.currency, self._case.horizon.steps
         saved = plan.reference_cost - plan.cost
         possible = plan.reference_cost - self._outcome.foresight_cost
-        figures = saving_figures(plan, currency, "under control")
+        figures = saving_figures(self._case, plan, currency, "under control")
         figures["with foresight"] = money(self._outcome.foresight_cost, currency)
         if possible > 0.005:
             figures["share of foresight's saving"] = f"{saved / possible:.1%}"
@@ -58,6 +63,7 @@ class BacktestReport:
         tables = [
             saving_table(plan, currency),
             *self._production.tables(currency),
+            effects_table(self._case, plan, currency),
             Table(
                 "Forecast error",
                 ("load", f"mean error {lead} ahead", "same time yesterday"),

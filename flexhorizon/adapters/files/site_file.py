@@ -41,9 +41,10 @@ def _changed(block: Any, path: str, value: Any) -> dict[str, Any]:
         raise InputError(f'"{block}" has no key "{path}"')
     known = (key for key in block if f"{path}.".startswith(f"{key}."))
     key = max(known, key=len, default=path.partition(".")[0])
-    if value is None and key not in block:
-        raise InputError(f'the site has no "{key}" there{suggestion(key, block)}')
-    if rest := path[len(key) + 1 :]:
+    rest, hint = path[len(key) + 1 :], suggestion(key, block)
+    if key not in block and (value is None or (rest and hint and "site" not in block)):
+        raise InputError(f'the site has no "{key}" there{hint}')
+    if rest:
         value = _changed(block.get(key) or {}, rest, value)
     return {name: one for name, one in (block | {key: value}).items() if one is not None}
 

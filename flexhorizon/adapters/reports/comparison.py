@@ -8,12 +8,16 @@ import numpy as np
 from flexhorizon.adapters.reports.charts import Chart
 from flexhorizon.adapters.reports.production import Production, heat_cost_per_mwh
 from flexhorizon.adapters.reports.report import Report, Table, describe_period, money, saving
+from flexhorizon.adapters.reports.savings import tonnes
 from flexhorizon.controller import formatting
 from flexhorizon.controller.site import Site
 from flexhorizon.controller.status import plan_reasons
+from flexhorizon.models.plant.assets import GRID, HEAT
 from flexhorizon.models.plant.case import Case
-from flexhorizon.models.plant.objectives import emissions_kg
+from flexhorizon.models.plant.objectives import emissions_kg, peaking_kw
 from flexhorizon.models.plant.plan import Plan
+
+_PEAKS = {"heat_peak_kw": HEAT, "import_peak_kw": GRID}
 
 
 class Variant(NamedTuple):
@@ -60,9 +64,14 @@ class Comparison:
             )
             for i, row in enumerate(self._rows if self._units else ())
         ]
+        effects = [
+            (row["name"], tonnes(row["emissions_kg"]), *(formatting.power(row[k]) for k in _PEAKS))
+            for row in self._rows
+        ]
         tables = [
             Table("Costs", headings, costs),
             Table("Heat made", ("variant", *self._units, f"cost of heat, {currency}/MWh"), heats),
+            Table("Effects", ("variant", "emissions", "heat peak", "import peak"), effects),
         ]
         how = "backtested" if self._backtested else "with foresight"
         notes = [
@@ -90,7 +99,7 @@ class Comparison:
             "gap": plan.gap,
             "heat_cost_per_mwh": heat_cost_per_mwh(made.whole),
             "emissions_kg": emissions_kg(case, plan.dispatch),
-        }
+        } | {key: float(peaking_kw(case, of, plan.dispatch).max()) for key, of in _PEAKS.items()}
         return {"name": name} | {key: one and round(one, 6) for key, one in figures.items()}
 
     def _heat_kwh(self, unit: str) -> list[float]:

@@ -3,13 +3,14 @@
 from flexhorizon.adapters.reports.report import Table, money, saving
 from flexhorizon.controller import formatting
 from flexhorizon.models.plant.case import Case
+from flexhorizon.models.plant.objectives import emissions_kg, peaking_kw
 from flexhorizon.models.plant.plan import Plan
 
 
-def saving_figures(plan: Plan, currency: str, label: str = "plan") -> dict[str, str]:
+def saving_figures(case: Case, plan: Plan, currency: str, label: str = "plan") -> dict[str, str]:
     """Each saving is the difference between two of the costs that follow it."""
-    worth, reference = plan.worth, plan.reference_cost
-    figures = {"saving": saving(reference - plan.cost, reference, currency)}
+    worth, reference, figures = plan.worth, plan.reference_cost, _objective_figures(case, plan)
+    figures["saving"] = saving(reference - plan.cost, reference, currency)
     if worth:
         figures["against merit order at"] = money(reference, currency)
     figures[label] = money(plan.cost, currency)
@@ -26,6 +27,25 @@ def saving_table(plan: Plan, currency: str) -> Table:
     return Table("Saving against merit order", ("saved by", "amount"), rows if shown else [])
 
 
+def effects_table(case: Case, plan: Plan, currency: str) -> Table:
+    ways = {"merit order": plan.worth.merit_order} if plan.worth and case.stores else {}
+    ways |= {"baseline": plan.baseline, "plan": plan.dispatch}
+    rows = []
+    if any(kilograms := [emissions_kg(case, one) for one in ways.values()]):
+        rows.append(("emissions", *map(tonnes, kilograms)))
+    for peak in case.peaks:
+        peaks_kw = (float(peaking_kw(case, peak.of, one).max()) for one in ways.values())
+        rows.append((f"{peak.of} peak", *map(formatting.power, peaks_kw)))
+    for name, bill in plan.bills.items():
+        amounts = ["", money(bill.flat_amount, currency), money(bill.amount, currency)]
+        rows.append((f"bill of {name}, flat and on the tariff", *amounts[-len(ways) :]))
+    return Table("Effects", ("", *ways), rows)
+
+
+def tonnes(kg: float) -> str:
+    return f"{round(kg / 1000, 3) + 0.0:,.3f} t"
+
+
 def saving_notes(case: Case, plan: Plan) -> list[str]:
     if not case.stores:
         return []
@@ -38,4 +58,21 @@ def saving_notes(case: Case, plan: Plan) -> list[str]:
     if plan.worth.lacking_kwh > 0.01:
         lacking = formatting.energy(plan.worth.lacking_kwh)
         notes.append(f"Without its stores the plant lacks {lacking}, priced as its dearest heat.")
+    for store in case.stores:
+        if (
+            gain_kwh := plan.dispatch.level_kwh[store.name][-1] - store.level_kwh
+        ) > 0.01 * store.capacity_kwh:
+            notes.append(f"Store {store.name} ends {formatting.energy(gain_kwh)} above its start.")
     return notes
+
+
+def _objective_figures(case: Case, plan: Plan) -> dict[str, str]:
+    """Where the objective is not cost, what the plan gains by it comes first."""
+    before, after = plan.worth.merit_order if plan.worth else plan.baseline, plan.dispatch
+    figures = {}
+    if case.steering_per_kg:
+        figures["emissions saved"] = tonnes(emissions_kg(case, before) - emissions_kg(case, after))
+    for peak in (peak for peak in case.peaks if peak.steering_per_kw):
+        old_kw, new_kw = (float(peaking_kw(case, peak.of, one).max()) for one in (before, after))
+        figures[f"{peak.of} peak lowered by"] = formatting.power(old_kw - new_kw)
+    return figures

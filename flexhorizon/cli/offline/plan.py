@@ -50,10 +50,11 @@ def plan(
     with solving(request.path):
         best = recording.plan(replace(case, pricing_pieces=split), limits)
         loss = best.cost - make_plan(case, limits).cost if split > 1 else None
+    steered = site.objective != "cost"
     figures = {
-        **saving_figures(best, site.currency),
-        "lower bound": money(best.bound, site.currency),
-        "gap": _gap(best),
+        **saving_figures(case, best, site.currency),
+        "least cost of any plan" if steered else "lower bound": money(best.bound, site.currency),
+        f"gap in {site.objective}" if steered else "gap": _gap(best),
     } | shortfall_figures(best, site.currency)
     if loss is not None:
         figures[f"lost by splitting in {split}"] = saving(loss, best.cost, site.currency)

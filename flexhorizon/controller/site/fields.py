@@ -46,6 +46,10 @@ class FromFeed:
     curve: tuple[tuple[float, float], ...] = ()
 
 
+class Share(float):
+    """A quantity that was given in per cent of a whole, which its block fills in."""
+
+
 @dataclass(frozen=True)
 class Quantity:
     """Marks a field that is written with a unit. With `or_feed`, a feed's name will also do."""
@@ -55,6 +59,7 @@ class Quantity:
     signed: bool = False
     or_feed: bool = False
     or_curve: bool = False
+    or_share: bool = False
     per: float = 1.0  # The field's unit, in the dimension's own.
 
     def __get_pydantic_core_schema__(
@@ -73,6 +78,8 @@ class Quantity:
             return self._curve(text, info)
         if self.or_feed and isinstance(text, str) and not q.starts_with_number(text):
             return FromFeed(text, self.dimension)
+        if self.or_share and str(text).rstrip().endswith("%"):
+            return Share(Quantity(q.RATIO)._number(text, info))
         return self._number(text, info)
 
     def _curve(self, given: dict[str, Any], info: ValidationInfo) -> FromFeed:

@@ -243,6 +243,7 @@ class Site(Connections):
                 raise fault_at(place, f'no feed is called "{use.feed}"{hint}')
             if feed.kind.tells is not use.dimension:
                 cause = f'feed "{use.feed}" is of kind {feed.kind}; this needs {use.dimension.name}'
+                cause += " (kind level)" * (place[0] == "stores" and place[-1] == "meter")
                 raise fault_at(place, cause)
 
     def _check_nodes(self) -> None:

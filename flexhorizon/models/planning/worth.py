@@ -42,26 +42,26 @@ def worth_of(
         return baseline_dispatch(case, valuation, share, signals, moved, orders_kw).cost
 
     try:
-        first, lacking_kwh = _merit_order_cost(case, valuation, plan.baseline, limits)
+        bare, first, lacking_kwh = _merit_order(case, valuation, plan.baseline, limits)
         costs = [first, *map(cost_with, kinds[:-1]), plan.cost - plan.extra_shortfall_cost]
     except NoSolutionError:
         return None
     parts = dict(zip(kinds or ["units"], (-np.diff(costs)).tolist(), strict=True))
     if plan.extra_shortfall_cost > 1e-6:
         parts[UNSERVED] = -plan.extra_shortfall_cost
-    return Worth(first, parts, lacking_kwh)
+    return Worth(bare, first, parts, lacking_kwh)
 
 
-def _merit_order_cost(
+def _merit_order(
     case: Case, valuation: Valuation, baseline: Dispatch, limits: Limits
-) -> tuple[float, float]:
-    """With the heat that only the stores can supply, which must not inflate their worth.
+) -> tuple[Dispatch, float, float]:
+    """With its cost, and the heat that only the stores can supply, at no shortfall price.
 
     Where start costs or minimum times rule out a pure merit order, they are kept in the cheapest
     way. So the saving is the least that any rule of operation without the stores would show.
     """
     if not case.stores:
-        return baseline.cost, 0.0
+        return baseline, baseline.cost, 0.0
     bare = baseline_dispatch(
         replace(case, stores=()), valuation, replace(limits, seconds=limits.seconds * 0.7)
     )
@@ -71,4 +71,4 @@ def _merit_order_cost(
     dearest = max(max(prices, default=0.0), valuation.money.typical_per_kwh)
     cost = bare.cost - lacking_cost + dearest * lacking_kwh
     unproved = 0.0 if bare.finished else bare.score - bare.bound
-    return cost - min(unproved, max(cost - baseline.cost, 0.0)), lacking_kwh
+    return bare, cost - min(unproved, max(cost - baseline.cost, 0.0)), lacking_kwh

@@ -87,6 +87,7 @@ class Dispatch:
 class Worth:
     """What a plan saves against the merit order, with idle stores and no load moved."""
 
+    merit_order: Dispatch
     merit_order_cost: float
     parts: dict[str, float]  # The saving, by the kind of flexibility that brings it.
     lacking_kwh: float = 0.0  # What the merit order cannot serve. It is priced as the dearest heat.

@@ -96,17 +96,91 @@ def test_with_the_units_meters_the_recorded_dispatch_is_priced_too(command, run)
     assert (partly.json["recorded_cost"], "needs the meters of b" in partly.err) == (None, True)
 
 
+METERED = """\
+site: metered
+feeds:
+  spot: {kind: price, unit: EUR/MWh}
+  heat: {kind: power, unit: MW}
+  made: {kind: power, unit: MW}
+  full: {kind: level, unit: "%"}
+grid: {price: spot, export_limit: 2 MW}
+demands: {town: {meter: heat}}
+"""
+BOILER = "units: {a: {heat: 9 MW, cost: 50 EUR/MWh, meter: made}}\n"
+TURBINE = """units:
+  a:
+    points: [{heat: 4 MW, fuel: 5 MW}, {heat: 4 MW, power: 3 MW, fuel: 8 MW}]
+    fuel_price: 30 EUR/MWh
+    meter: made
+"""
+
+
+@pytest.mark.parametrize(
+    ("assets", "meters", "cost"),
+    [
+        (
+            BOILER + "stores: {t: {capacity: 10 MWh, meter: full}}",
+            {"made": [6, 6], "full": [40, 60, 80]},
+            400,
+        ),
+        (
+            BOILER + "stores: {t: {capacity: 10 MWh, meter: full, wear_cost: 5 EUR/MWh}}",
+            {"made": [2, 2], "full": [80, 60, 40]},
+            400 + 4 * 5,
+        ),
+        (BOILER + "coolers: {c: {heat: 3 MW, cost: 10 EUR/MWh}}", {"made": [6, 4]}, 500 + 2 * 10),
+        (TURBINE, {"made": [4, 4]}, 150 + (7 * 30 - 2 * 100)),
+        (TURBINE + "    availability: 50 %", {"made": [4, 4]}, 160),
+    ],
+)
+def test_the_record_is_priced_with_its_stores_coolers_and_limits(assets, meters, cost, run):
+    outcome = run("plan", METERED + assets, "--json", **meters)
+    assert outcome.json["recorded_cost"] == pytest.approx(cost)
+    assert "skews" not in outcome.err
+
+
+def test_with_another_objective_the_summary_leads_with_the_gain_in_that(run):
+    summary = run("plan", f"{TANK}objective: peak\n", heat=[2, 6]).out
+    assert re.match(r".*\n\nheat peak lowered by +2 MW\n", summary)
+    assert re.search(r"heat peak +6 MW +4 MW +4 MW", summary)
+
+
+def test_a_backtest_is_not_blamed_for_keeping_a_quota_for_the_rest_of_its_month(run):
+    quota = "cop: 2, quota: {heat: 56 MWh, period: month}"
+    site = TANK.replace("cop: 2", quota).replace("3 MWh", "1 kWh")
+    days = {"spot": [20] * 29 * 24, "heat": [4] * 29 * 24}
+    result = run("backtest", site, "--from=2026-02-01", "--json", **days).json
+    assert result["units"]["pump"]["heat_kwh"] == pytest.approx(4000, rel=0.3)
+    assert result["cost"] == pytest.approx(result["merit_order_cost"], abs=0.1)
+
+
 def test_a_summary_has_each_units_totals_and_the_cost_of_heat(run):
     plan = run("plan", TANK, "--json").json
     assert plan["units"] == {
-        "pump": dict(heat_kwh=7000, electricity_kwh=-3500, fuel_kwh=None, starts=0, running_h=1),
+        "pump": {
+            "heat_kwh": 7000,
+            "electricity_kwh": -3500,
+            "fuel_kwh": None,
+            "starts": 0,
+            "running_h": 1,
+        },
         "boiler": pytest.approx(
-            dict(heat_kwh=1000, electricity_kwh=0, fuel_kwh=1000 / 0.9, starts=1, running_h=1)
+            {
+                "heat_kwh": 1000,
+                "electricity_kwh": 0,
+                "fuel_kwh": 1000 / 0.9,
+                "starts": 1,
+                "running_h": 1,
+            }
         ),
     }
-    assert plan["totals"] == dict(
-        heat_kwh=8000, bought_kwh=3500, sold_kwh=0, heat_cost=110, heat_cost_per_mwh=13.75
-    )
+    assert plan["totals"] == {
+        "heat_kwh": 8000,
+        "bought_kwh": 3500,
+        "sold_kwh": 0,
+        "heat_cost": 110,
+        "heat_cost_per_mwh": 13.75,
+    }
     assert re.search(r"boiler +1 MWh +1.111 MWh +1 +1\n", run("plan").out)
 
 
@@ -156,6 +230,7 @@ def test_sites_with_other_feeds_are_backtested_over_the_period_that_they_share(r
     [
         ("--json", "there is nothing to compare"),
         ("--without=stores.tnak", 'has no "tnak" there; did you mean "tank"?'),
+        ("--with=units.boilr.cost=1 EUR/MWh", 'has no "boilr" there; did you mean "boiler"?'),
         ("--with=stores.tank", "--with stores.tank: expected KEY=VALUE"),
         ("--with=units.pump.heat=3 MWh", 'site.yaml:8: units.pump.heat: "3 MWh" is an energy'),
         ("--with=site.name=x", '"tank" has no key "name"'),

@@ -34,7 +34,8 @@ def case_of(text, start=MONDAY, **series):
             "a.needs: a could never run: it takes both a and b to run",
         ),
         (
-            f"a: {{{ENGINE}, needs: b}}\n  b: {{{ENGINE}, needs: c}}\n  c: {{{ENGINE}, excludes: a}}",
+            f"a: {{{ENGINE}, needs: b}}\n  b: {{{ENGINE}, needs: c}}\n"
+            f"  c: {{{ENGINE}, excludes: a}}",
             "a.needs: a could never run: it takes both a and c to run",
         ),
         (
@@ -128,6 +129,20 @@ def test_a_tank_of_water_holds_its_volume_times_its_spread():
     assert parse_site(plant(more=store)).stores["tank"].capacity_kwh == pytest.approx(
         57_360, rel=0.01
     )
+
+
+def test_levels_may_be_shares_of_the_capacity():
+    levels = "level: 50 %, min_level: 25 %, due: [{level: 100 %, daily: '6:00'}]"
+    tank = parse_site(plant(more=f"stores:\n  tank: {{capacity: 8 MWh, {levels}}}\n")).stores[
+        "tank"
+    ]
+    assert (tank.level_kwh, tank.reserve_kwh, tank.due[0].level_kwh) == (4000, 2000, 8000)
+
+
+def test_a_quota_that_saves_the_same_at_any_time_is_used_at_a_stretch():
+    text = plant("a: {heat: 4 MW, quota: {heat: 12 MWh, period: day}}")
+    heat_kw = make_plan(case_of(text, heat=[4] * 8)).dispatch.power_kw["a"]
+    assert heat_kw == pytest.approx([4000] * 3 + [0] * 5)
 
 
 def test_the_price_of_emissions_and_the_import_limit_follow_their_feeds():

@@ -57,3 +57,7 @@ class GeneratorSpec(AssetSpec):
             yield f"yields as feed {self.yield_feed} tells"
         elif self.available_kw != math.inf:
             yield f"limited to {power_text(self.available_kw)}"
+
+    def warnings(self, name: str, currency: str) -> Iterator[str]:
+        if not self.meter and self.available_kw == math.inf:
+            yield f"generator {name} has no meter and no available, so it can always make its power"

@@ -25,6 +25,7 @@ from flexhorizon.controller.site.fields import (
     Power,
     Price,
     Quantity,
+    Share,
     fault_at,
 )
 from flexhorizon.controller.site.times import Date, TimeOfDay, instant_of
@@ -41,6 +42,7 @@ WATER_KWH_PER_M3_K = 1.15  # At about 50 degrees. It is 2% less at 90.
 FULLEST = 1.25  # Of the capacity. A tank can be hotter than rated, but not by more.
 HOTTER_THAN_HOT_C = 30.0
 
+Level = Annotated[float, Quantity(q.ENERGY, or_share=True)]
 Temperature = Annotated[float, Quantity(q.TEMPERATURE)]
 
 
@@ -54,7 +56,7 @@ class InvestSpec(Block):
 
 
 class DueLevelSpec(Block):
-    level_kwh: Energy = Field(alias="level")
+    level_kwh: Level = Field(alias="level")
     daily_s: TimeOfDay | None = Field(None, alias="daily", description="A local time on every day.")
     by: Date | None = Field(None, description="Or one date and time.")
 
@@ -84,12 +86,12 @@ class StoreSpec(AssetSpec):
         None, alias="hot", description="Of the water when it is full."
     )
     cold_c: Temperature | None = Field(None, alias="cold", description="And when it is empty.")
-    reserve_kwh: Energy = Field(
+    reserve_kwh: Level = Field(
         0.0, alias="min_level", description="Used only to avoid a shortfall."
     )
     due: tuple[DueLevelSpec, ...] = Field((), description="Levels to be reached by certain times.")
     wear_per_kwh: Price = Field(0.0, alias="wear_cost", description="For what is discharged.")
-    level_kwh: Energy = Field(0.0, alias="level", description="The level until a meter tells it.")
+    level_kwh: Level = Field(0.0, alias="level", description="The level until a meter tells it.")
     loss_per_h: Annotated[float, Quantity(q.RATE)] = Field(0.0, alias="loss")
     charge_limit_kw: Power = Field(math.inf, alias="charge_limit")
     discharge_limit_kw: Power = Field(math.inf, alias="discharge_limit")
@@ -183,6 +185,13 @@ class StoreSpec(AssetSpec):
             raise fault_at(("sensors",), "give either a meter or sensors")
         if self.volume_m3:
             self.__dict__["capacity_kwh"] = self.volume_m3 * spread_c * WATER_KWH_PER_M3_K
+        return self
+
+    @model_validator(mode="after")
+    def _resolve_shares(self) -> Self:
+        for block in (self, *self.due):
+            shares = {key: one for key, one in vars(block).items() if isinstance(one, Share)}
+            vars(block).update({key: share * self.capacity_kwh for key, share in shares.items()})
         return self
 
     @model_validator(mode="after")

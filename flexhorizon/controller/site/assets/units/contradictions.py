@@ -45,6 +45,8 @@ def _of_points(unit: UnitSettings, given: set[str]) -> Faults:
 
 def _of_size(unit: UnitSettings) -> Faults:
     most_kw = min(unit.heat_kw, _stated(unit.available_kw, math.inf))
+    if unit.points and most_kw < min(point.heat_kw for point in unit.points):
+        yield "points", f"all have more heat than its maximum of {formatting.power(most_kw)}"
     if unit.min_load_kw > most_kw:
         yield "min_load", f"exceeds the unit's maximum of {formatting.power(most_kw)}"
     if unit.cop and unit.power_per_heat:

@@ -37,8 +37,9 @@ def _electricity(unit: UnitSettings) -> Iterator[str]:
     if unit.points:
         powers_kw = [abs(point.electric_kw) for point in unit.points]
         least, most = (formatting.power(kw) for kw in (min(powers_kw), max(powers_kw)))
-        span = f" with {least} to {most} of power" if any(powers_kw) else ""
-        yield f"runs among {len(unit.points)} operating points{span}"
+        span = f" with {' to '.join(dict.fromkeys([least, most]))} of power" * any(powers_kw)
+        where = f"among {len(unit.points)} operating points" if unit.points[1:] else "at one point"
+        yield f"runs {where}{span}"
     if isinstance(unit.cop, float) and unit.cop <= 1:
         yield f"{unit.cop:.0%} efficiency"
     elif unit.cop:

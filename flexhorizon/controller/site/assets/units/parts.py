@@ -75,6 +75,4 @@ class QuotaSpec(Block):
     def _check(self) -> Self:
         if (self.heat_kwh is None) == (self.fuel_kwh is None):
             raise fault_at(("heat",), "give either heat or fuel")
-        if self.used_kwh > self.amount_kwh:
-            raise fault_at(("used",), "is more than the quota")
         return self

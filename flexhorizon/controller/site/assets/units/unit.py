@@ -64,6 +64,9 @@ class UnitSpec(UnitSettings):
             yield f"unit {name} costs {cost:g} {currency} a kWh; was MWh meant?"
         if isinstance(ratio, float) and abs(ratio) > MOST_POWER_PER_HEAT:
             yield f"unit {name} has {ratio:g} kW of power for each kW of heat; was % meant?"
+        counts_fuel = self.quota and self.quota.fuel_kwh is not None
+        if counts_fuel and not self.points and "efficiency" not in self.model_fields_set:
+            yield f"unit {name} has a quota of fuel but no efficiency, so its heat counts as fuel"
         if any(0 < 1.2 * p.fuel_kw < p.heat_kw + p.electric_kw for p in self.points):
             yield f"unit {name} has a point that gives more than its fuel holds"
 
@@ -74,7 +77,10 @@ class UnitSpec(UnitSettings):
 
     def _quota(self, inputs: Inputs, quota: QuotaSpec) -> Quota:
         periods, each = inputs.periods(quota.period), self.quota_per_heat
-        left_kwh = [quota.amount_kwh - quota.used_kwh] + [quota.amount_kwh] * int(periods[-1])
+        left_kwh = [
+            max(quota.amount_kwh - quota.used_kwh, 0),
+            *[quota.amount_kwh] * int(periods[-1]),
+        ]
         return Quota(periods, tuple(kwh / (each or 1) for kwh in left_kwh), of_fuel=not each)
 
     @model_validator(mode="after")

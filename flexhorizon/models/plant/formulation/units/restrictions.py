@@ -15,6 +15,8 @@ def keep_quota(model: Formulation, name: str, quota: Quota) -> None:
     rows = model.add_rows(len(quota.left_kwh), upper=np.array(quota.left_kwh))
     model.add_terms(rows[quota.periods], used_kw, hours)
     model.add_terms(rows[quota.periods], model.allow_unmet(Wish(name, "quota"), QUOTA_FACTOR), -1.0)
+    # Where it makes no difference, a quota is used at a stretch, and not put off for ever.
+    model.avoid(used_kw, model.tie_per_kwh * hours * np.linspace(0, 1, hours.size))
     if quota.paced_kwh < quota.left_kwh[-1]:
         borrowed_kwh, last = model.add_columns(1), quota.periods == quota.periods[-1]
         row = model.add_rows(1, (borrowed_kwh, -1), upper=quota.paced_kwh)
