@@ -1,4 +1,4 @@
-"""Payload formats: from a message, as meters and price sources send it, to its meaning."""
+"""Payload formats: from a message, as meters and services send it, to its meaning."""
 
 import re
 from datetime import tzinfo
@@ -12,7 +12,8 @@ from flexhorizon.adapters.formats.readings import MappedReadings
 from flexhorizon.adapters.formats.relayed_prices import RelayedPrices
 from flexhorizon.adapters.formats.senml import decode_senml
 from flexhorizon.adapters.formats.statestream import Statestream
-from flexhorizon.controller.site.decoding import DecodingSpec, Format, zone_named
+from flexhorizon.adapters.formats.weather import WeatherDecoder
+from flexhorizon.controller.site.decoding import WEATHER_FORMATS, DecodingSpec, Format, zone_named
 
 # For a topic that fits the pattern, the topics beside it that tell a unit or a device's absence.
 _COMPANIONS: dict[Format, tuple[str, tuple[str, ...]]] = {
@@ -43,6 +44,8 @@ def open_decoder(spec: DecodingSpec, site_zone: tzinfo, only: Quantity | None = 
             return Statestream(spec.stated_unit)
         case Format.HA_NORDPOOL | Format.EVCC:
             return RelayedPrices(spec, zone)
+        case name if name in WEATHER_FORMATS:
+            return WeatherDecoder(spec)
         case name if name in TABLES:
             return MappedIntervals(TABLES[name], spec, zone)
         case name if name in RULES:

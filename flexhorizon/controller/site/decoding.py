@@ -40,12 +40,18 @@ class Format(StrEnum):
     OCTOPUS_AGILE = "octopus_agile"
     TIBBER = "tibber"
 
+    BRIGHT_SKY = "bright_sky"
+    DMI = "dmi"
+    MET_NORWAY = "met_norway"
+    OPEN_METEO = "open_meteo"
+
 
 # Those with a public address, which a feed can poll without a `url`.
 SERVICES = {Format.AWATTAR, Format.EDS_DAYAHEADPRICES, Format.ENTSOE_A44}
 SERVICES |= {Format.NORDPOOL_DATAPORTAL}
 PRICE_FORMATS = SERVICES | {Format.EDS_ELSPOTPRICES, Format.EVCC, Format.HA_NORDPOOL}
 PRICE_FORMATS |= {Format.OCTOPUS_AGILE, Format.TIBBER}
+WEATHER_FORMATS = {Format.BRIGHT_SKY, Format.DMI, Format.MET_NORWAY, Format.OPEN_METEO}
 # Those whose fields the operator names.
 OPEN_FORMATS = {Format.JSON, Format.TELEGRAF_JSON, Format.CHIRPSTACK, Format.TTN}
 

@@ -12,6 +12,7 @@ from flexhorizon.controller.site.decoding import (
     OPEN_FORMATS,
     PRICE_FORMATS,
     SERVICES,
+    WEATHER_FORMATS,
     DecodingSpec,
     FileSpec,
     Format,
@@ -68,6 +69,13 @@ _DIMENSIONS = {
     Kind.IRRADIANCE: q.IRRADIANCE,
     Kind.WIND: q.SPEED,
 }
+WEATHER_UNITS = {Kind.TEMPERATURE: "degC", Kind.IRRADIANCE: "W/m2", Kind.WIND: "m/s"}
+
+
+def weather_kinds(form: Format) -> list[Kind]:
+    """What a weather service tells."""
+    lacking = Kind.IRRADIANCE if form is Format.MET_NORWAY else None
+    return [kind for kind in WEATHER_UNITS if kind is not lacking]
 
 
 class FeedSpec(DecodingSpec):
@@ -149,6 +157,10 @@ class FeedSpec(DecodingSpec):
                 raise fault_at(("format",), f"{self.format} holds prices, not {self.kind}")
         elif self.has_wildcard and not self.sums_meters:
             raise fault_at(("topic",), "only feeds of kind power or energy can sum many topics")
+        elif self.format in WEATHER_FORMATS:
+            if self.kind not in (kinds := weather_kinds(self.format)):
+                cause = f"{self.format} holds {', '.join(kinds)}, not {self.kind}"
+                raise fault_at(("format",), cause)
         elif self.format in OPEN_FORMATS:
             own = {q.POWER: self.power_field, q.ENERGY: self.energy_field}.get(self.kind.sent_as)
             if not (own or self.value_field):
@@ -175,14 +187,20 @@ class FeedSpec(DecodingSpec):
             self._rate = rates.get(currency, 1.0)
             self.__dict__["currency"] = currency
         if not (self.stated_unit or self.value_field or self.format is Format.DEFAULT):
-            implied = {q.POWER: "kW", q.ENERGY: "kWh"}.get(self.kind.sent_as, "1")
-            self.__dict__["unit"] = f"{currency}/MWh" if self.format in PRICE_FORMATS else implied
+            self.__dict__["unit"] = self._implied_unit(currency)
         try:
             self.kind.sent_as.factor(self.unit, currency)
         except ValueError as error:
             counter = self.kind is Kind.POWER and "is an energy" in str(error)
             hint = ' (for a counter, set "kind: energy")' if counter else ""
             raise fault_at(("unit",), f"{error}{hint}") from None
+
+    def _implied_unit(self, currency: str) -> str:
+        if self.format in PRICE_FORMATS:
+            return f"{currency}/MWh"
+        if self.format in WEATHER_FORMATS:
+            return WEATHER_UNITS[self.kind]
+        return {q.POWER: "kW", q.ENERGY: "kWh"}.get(self.kind.sent_as, "1")
 
     def _exchange_rates(self, site_currency: str) -> dict[str, float]:
         """The worth of the other currency in the site's. A rate may be written either way up."""
