@@ -1,12 +1,12 @@
 """Where a site's data comes from: its topics, and the addresses that it polls."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from flexhorizon.adapters.formats import keepalive_topic
 from flexhorizon.adapters.mqtt.inbox import Inbox
 from flexhorizon.adapters.mqtt.session import Session
-from flexhorizon.adapters.polling import Poller
+from flexhorizon.adapters.polling import open_pollers
 from flexhorizon.controller.cycle import Controller
 from flexhorizon.controller.status import Cause, Reason
 
@@ -20,11 +20,7 @@ class Sources:
     ) -> None:
         self._inbox, self._session, self._clock = inbox, session, controller.clock
         feeds = self._feeds = controller.site.feeds
-        self.pollers = {
-            name: Poller(name, inbox.ingests[name], controller.clock, on_news)
-            for name, feed in feeds.items()
-            if feed.is_polled
-        }
+        self.pollers = open_pollers(controller.site, inbox.ingests, controller.clock, on_news)
         may_flood = controller.site.mqtt and any(feed.sums_meters for feed in feeds.values())
         self.subscriptions = [*inbox.sources, *([BROKER_DROPS] if may_flood else [])]
         self.broker_drops: int | None = None
@@ -38,21 +34,24 @@ class Sources:
     async def run(self) -> None:
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._keep_awake())
-            for poller in self.pollers.values():
+            for poller in dict.fromkeys(self.pollers.values()):
                 tasks.create_task(poller.run())
 
     def remarks(self, now: float) -> list[Reason]:
         """What helps to mend a feed. None of it changes the state."""
-        remarks = []
-        for name, ingest in self._inbox.ingests.items():
-            poller, feed = self.pollers.get(name), ingest.feed
-            texts = [feed.remark(now)]
-            if poller and poller.failure:
-                texts.append(f"cannot be polled: {poller.failure}")
-            elif ingest.last_problem and feed.is_silent(now):
-                texts.append(f"got no value from its last message: {ingest.last_problem}")
-            remarks += [Reason(Cause.FEED_REMARK, f"feed {name} {text}") for text in texts if text]
-        return remarks
+        texts = (text for name in self._inbox.ingests for text in self._remarks_on(name, now))
+        return [Reason(Cause.FEED_REMARK, text) for text in dict.fromkeys(texts)]
+
+    def _remarks_on(self, name: str, now: float) -> Iterator[str]:
+        poller, ingest = self.pollers.get(name), self._inbox.ingests[name]
+        if remark := ingest.feed.remark(now):
+            yield f"feed {name} {remark}"
+        if poller and poller.warning:
+            yield f"{poller.subject} {poller.warning}"
+        if poller and poller.failure:
+            yield f"{poller.subject} cannot be polled: {poller.failure}"
+        elif ingest.last_problem and ingest.feed.is_silent(now):
+            yield f"feed {name} got no value from its last message: {ingest.last_problem}"
 
     async def _keep_awake(self) -> None:
         feeds = self._feeds.values()

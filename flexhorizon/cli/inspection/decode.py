@@ -3,7 +3,9 @@
 import json
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from datetime import tzinfo
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,13 +16,14 @@ from flexhorizon.adapters.formats import open_decoder
 from flexhorizon.adapters.parsing import instant, parse_json
 from flexhorizon.adapters.reports.message_document import MessageDescriber
 from flexhorizon.cli.inputs import spec_from_options, zone_option
+from flexhorizon.cli.inspection.weather_document import weather_document
 from flexhorizon.cli.options import (
     Json,
     Zone,
 )
 from flexhorizon.cli.output import say, show_table
 from flexhorizon.controller.formatting import suggestion
-from flexhorizon.controller.site.decoding import DecodingSpec, Format
+from flexhorizon.controller.site.decoding import WEATHER_FORMATS, DecodingSpec, Format
 from flexhorizon.errors import InputError
 
 
@@ -44,14 +47,14 @@ def decode(
     zone, received_at = zone_option(timezone), keys.pop("received_at", None)
     now = instant(received_at, zone) if received_at else time.time()
     spec = spec_from_options(DecodingSpec, keys | {"format": form}, "--set ")
-    decode, describer = open_decoder(spec, zone), MessageDescriber(spec)
+    describe = _describer(spec, zone)
 
     outcome: dict[str, Any] | InputError | None = None
     for line, topic, payload in _messages():
         if isinstance(outcome, InputError):
             print(outcome, file=sys.stderr)  # As in operation, the next message is read anyway.
         try:
-            outcome = describer.document(decode(topic, payload, now))
+            outcome = describe(topic, payload, now)
         except InputError as error:
             outcome = InputError(f"stdin:{line}: {error}")
         else:
@@ -61,6 +64,13 @@ def decode(
         raise outcome or InputError("stdin: there are no messages")
     if as_json:
         say(json.dumps(outcome))
+
+
+def _describer(spec: DecodingSpec, zone: tzinfo) -> Callable[[str, bytes, float], dict[str, Any]]:
+    if spec.format in WEATHER_FORMATS and not spec.stated_unit:
+        return partial(weather_document, spec.format)
+    decoder, describer = open_decoder(spec, zone), MessageDescriber(spec)
+    return lambda topic, payload, now: describer.document(decoder(topic, payload, now))
 
 
 def _messages() -> Iterator[tuple[int, str, bytes]]:

@@ -11,13 +11,14 @@ from flexhorizon.adapters.clocks import WallClock
 from flexhorizon.adapters.mqtt.address import Address
 from flexhorizon.adapters.mqtt.inbox import Inbox
 from flexhorizon.adapters.parsing import excerpt
-from flexhorizon.adapters.polling import Poller
+from flexhorizon.adapters.polling import open_pollers
 from flexhorizon.adapters.workers.planners import InlinePlanner
 from flexhorizon.controller import formatting
 from flexhorizon.controller.cycle import Controller
 from flexhorizon.controller.feeds import Feed, Meter
 from flexhorizon.controller.site import Site
 from flexhorizon.controller.site import quantities as q
+from flexhorizon.controller.site.feeds import WEATHER_UNITS
 from flexhorizon.controller.site.service import BrokerSpec
 from flexhorizon.errors import NoAnswerError
 
@@ -37,11 +38,15 @@ async def listen(site: Site, seconds: float) -> list[Heard]:
     clock = WallClock()
     controller = Controller(site, clock, InlinePlanner())
     inbox, feeds = Inbox(controller, lambda: None, {}), controller.memory.feeds
-    heard = {name: Heard(name) for name, spec in site.feeds.items() if spec.topic or spec.is_polled}
-    for name in (name for name in heard if site.feeds[name].is_polled):
-        poller = Poller(name, inbox.ingests[name], clock, lambda: None)
+    pollers = open_pollers(site, inbox.ingests, clock, lambda: None)
+    heard = {
+        name: Heard(name) for name, spec in site.feeds.items() if spec.topic or name in pollers
+    }
+    for poller in dict.fromkeys(pollers.values()):
         await poller.poll()
-        heard[name].last_message, heard[name].problem = "(polled)", poller.failure
+    for name, poller in pollers.items():
+        warning = poller.warning and f"{poller.subject} {poller.warning}"
+        heard[name].last_message, heard[name].problem = "(polled)", poller.failure or warning
     address = Address.of(site.mqtt or site.broker or BrokerSpec())
     awaited = {name for sources in inbox.sources.values() for name in sources}
     try:
@@ -78,6 +83,8 @@ def _reading(feed: Feed, currency: str, now: float) -> str | None:
     def quantity(value: float, dimension: q.Dimension) -> str:
         if dimension is q.PRICE:
             return f"{1000 * value:.2f} {currency}/MWh"
+        if unit := WEATHER_UNITS.get(feed.spec.kind):
+            return f"{value / dimension.factor(unit):g} {unit}"
         show = {q.POWER: formatting.power, q.ENERGY: formatting.energy}.get(dimension)
         return show(value) if show else f"{value:g} {dimension.unit}".removesuffix(" 1")
 

@@ -1,9 +1,9 @@
-"""The blocks that say how a site's meters, price sources and devices are reached."""
+"""The blocks that say how a site's meters, price sources, weather and devices are reached."""
 
 from collections.abc import Iterator
 from typing import Any
 
-from pydantic import Field, field_validator
+from pydantic import Field, ValidationInfo, field_validator
 
 from flexhorizon.controller.site.assets.categories import CategorySpec
 from flexhorizon.controller.site.assets.demands import DemandSpec
@@ -16,10 +16,13 @@ from flexhorizon.controller.site.devices import (
 )
 from flexhorizon.controller.site.feeds import FeedSpec
 from flexhorizon.controller.site.fields import Block, FeedName, Name, Place, fault_at
+from flexhorizon.controller.site.weather import WeatherSpec
 
 
 class Connections(Block):
-    feeds: dict[FeedName, FeedSpec] = Field(default_factory=dict)
+    # Before the feeds, whose validator reads it.
+    weather: WeatherSpec | None = Field(None, description="A service that gives weather feeds.")
+    feeds: dict[FeedName, FeedSpec] = Field(default_factory=dict, validate_default=True)
     outputs: dict[Name, OutputSpec] = Field(
         default_factory=dict, description="Devices that follow a setpoint or a signal."
     )
@@ -32,6 +35,17 @@ class Connections(Block):
     @classmethod
     def _allow_a_flag(cls, value: Any) -> Any:
         return {"discovery": value} if isinstance(value, str | bool) else value
+
+    @field_validator("feeds")
+    @classmethod
+    def _add_weather(cls, feeds: dict[str, FeedSpec], info: ValidationInfo) -> dict[str, FeedSpec]:
+        weather: WeatherSpec | None = info.data.get("weather")
+        return weather.joined_with(feeds) if weather else feeds
+
+    @property
+    def weather_feeds(self) -> list[str]:
+        """The names of the feeds that the weather block gives."""
+        return list(self.weather.feed_names.values()) if self.weather else []
 
     def devices(self) -> Iterator[tuple[Place, DeviceSpec]]:
         for name, output in self.outputs.items():

@@ -13,6 +13,7 @@ LEAST_PEAK_SHARE = 0.005  # Of the plant: a wrong prefix gives about 0.001.
 
 def site_warnings(site: Site) -> Iterator[str]:
     yield from _feed_warnings(site)
+    yield from _weather_warnings(site)
     for _, name, spec in site.assets():
         yield from spec.warnings(name, site.currency)
     yield from _size_warnings(site)
@@ -23,7 +24,7 @@ def _feed_warnings(site: Site) -> Iterator[str]:
     for name, feed in site.feeds.items():
         if name not in used and not feed.kind.is_weather:
             yield f"nothing uses feed {name}"
-        if not (feed.topic or feed.is_polled):
+        if not (feed.topic or feed.is_polled or name in site.weather_feeds):
             yield f"feed {name} has no topic, so only --series can fill it"
     whole = {
         name: feed
@@ -33,6 +34,17 @@ def _feed_warnings(site: Site) -> Iterator[str]:
     for one, other in combinations(whole, 2):
         if whole[one].topic == whole[other].topic and whole[one].kind is not whole[other].kind:
             yield f"feeds {one} and {other} read the same values from {whole[one].topic}"
+
+
+def _weather_warnings(site: Site) -> Iterator[str]:
+    if not site.weather:
+        return
+    yield from site.weather.warnings()
+    used = {use.feed for _, use in site.feed_uses()}
+    for name, feed in site.feeds.items():
+        preferred = site.weather.feed_names.get(feed.kind, name)
+        if name != preferred and name not in used:
+            yield f"nothing uses feed {name}, as the forecasts take {preferred} in its place"
 
 
 def _size_warnings(site: Site) -> Iterator[str]:

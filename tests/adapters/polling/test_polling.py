@@ -7,7 +7,7 @@ import pytest
 from aiohttp import web
 from aiohttp.test_utils import TestServer
 
-from flexhorizon.adapters.polling import Poller
+from flexhorizon.adapters.polling import FeedPoller
 from flexhorizon.controller.formatting import utc
 from flexhorizon.errors import InputError
 from tests.support.sites import FLEET, HOUR, MONDAY, Bench, intervals
@@ -34,7 +34,7 @@ class Source:
         self.replies = list(replies)
         text = FLEET.replace("topic: prices, unit: EUR/MWh", f"url: '{self.url}', {keys}")
         self.bench = bench = Bench(text + "currency: EUR")
-        return Poller(
+        return FeedPoller(
             "spot", bench.inbox.ingests["spot"], bench.clock, lambda: bench.news.append(1)
         )
 

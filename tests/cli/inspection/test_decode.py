@@ -5,6 +5,7 @@ from datetime import datetime
 import pytest
 
 from tests.support.outside import shared
+from tests.support.weather import bright_sky
 
 
 @pytest.fixture
@@ -58,6 +59,16 @@ def test_each_message_is_shown_in_words(decode):
     ]
 
 
+def test_weather_is_shown_with_a_column_for_each_feed(decode):
+    messages = [("", bright_sky((0, 1, 0.1, 18), (1, 2, 0.25, 36)))]
+    rows = decode("bright_sky", messages, "--json").json["intervals"]
+    assert list(rows[0]) == ["start", "end", "air_temperature", "irradiance", "wind_speed"]
+    assert [list(row.values()) for row in rows] == [
+        ["2026-01-04T23:00:00Z", "2026-01-05T00:00:00Z", None, 100, 5],
+        ["2026-01-05T00:00:00Z", "2026-01-05T01:00:00Z", 1.5, 250, 10],
+    ]
+
+
 @pytest.mark.parametrize(
     ("form", "payload", "options", "cause"),
     [
@@ -66,6 +77,7 @@ def test_each_message_is_shown_in_words(decode):
         ("ttn", "{}", [], "needs value_field, power_field or energy_field"),
         ("json", "{}", ["--set=power_field=p"], "power_unit"),
         ("awattar", "{}", ["--set=aera=AT"], 'did you mean "area"'),
+        ("met_norway", "{}", ["--set=unit=W/m2"], "met_norway has nothing in 'W/m2'"),
         ("default", "1", ["--timezone=Mars"], "is no time zone"),
     ],
 )

@@ -16,6 +16,9 @@ feeds:
   # For an energy counter, use `kind: energy` and `unit: MWh`. `scale: 0.5` would halve each value.
   heat: {kind: power, topic: meters/heat, unit: MW}
 
+# A forecast of the weather improves that of the load. The services are in docs/connecting.md.
+# weather: {service: dmi, latitude: 55.7, longitude: 12.6}
+
 grid: {price: spot}
 
 units:
