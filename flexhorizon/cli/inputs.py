@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from flexhorizon.adapters.files.csv_reader.series_file import OpenFiles
-from flexhorizon.adapters.files.feed_file import read_feed_file
+from flexhorizon.adapters.files.feed_file import read_feed_file, split_source
 from flexhorizon.adapters.parsing import instant
 from flexhorizon.adapters.validation import dotted, faults
 from flexhorizon.controller.formatting import suggestion
@@ -43,14 +43,6 @@ def load_series(site: Site, options: list[str], *, any_unit: bool = False) -> di
         )
         found[feed] = found.get(feed, Series()).updated(series)
     return found
-
-
-def split_source(source: str) -> tuple[Path, str | None]:
-    """FILE[:COLUMN]. Both may hold colons, so the split is where a file is found."""
-    for cut in reversed([i for i, character in enumerate(source) if character == ":"]):
-        if Path(source[:cut]).is_file() and not Path(source).exists():
-            return Path(source[:cut]), source[cut + 1 :]
-    return Path(source), None
 
 
 def period(start: str | None, end: str | None, zone: tzinfo) -> tuple[float | None, float | None]:

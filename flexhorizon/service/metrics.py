@@ -62,6 +62,7 @@ SCRAPED: dict[str, tuple[tuple[str, ...], str]] = {
     "power_kw": (("asset",), "The planned power in the running step."),
     "response_state_of_charge_ratio": (("demand",), "The customers' state, from 0 to 1."),
     "store_level_kwh": (("store",), "A store's level."),
+    "store_worth_per_mwh": (("store",), "What one more MWh in a store is worth at present."),
     "category_energy_kwh": (("category",), "A category's charge."),
     "envelope_energy_min_kwh": (("category",), "The lowest charge allowed at present."),
     "envelope_energy_max_kwh": (("category",), "The highest charge allowed at present."),
@@ -201,6 +202,8 @@ def _asset_samples(issued: IssuedPlan) -> Iterator[Sample]:
         yield "response_state_of_charge_ratio", (name,), signal.states[0]
     for store in case.stores:
         yield "store_level_kwh", (store.name,), store.level_kwh
+    for name, per_kwh in issued.snapshot.worths_per_kwh.items():
+        yield "store_worth_per_mwh", (name,), per_kwh * KWH_PER_MWH
     for category in case.categories:
         labels, baseline_kw = (category.name,), case.baselines_kw[category.name][0]
         lowest, highest = energy_limits(

@@ -1,37 +1,30 @@
-"""The live cycle in closed loop with a simulated site, on a virtual clock."""
+"""What the live cycle would have cost, beside foresight, and why it falls short of that."""
 
-from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flexhorizon.adapters.clocks import VirtualClock
-from flexhorizon.adapters.workers.planners import InlinePlanner
-from flexhorizon.controller.cycle import Controller, IssuedPlan
 from flexhorizon.controller.foresight import Foresight
 from flexhorizon.controller.recorded_dispatch import with_recorded_cost
 from flexhorizon.controller.site import Site
 from flexhorizon.controller.status import Cause
 from flexhorizon.models.arrays import Floats
 from flexhorizon.models.milp import Limits
-from flexhorizon.models.planning.dispatch import executed_dispatch
 from flexhorizon.models.planning.planner import make_plan
 from flexhorizon.models.planning.worth import worth_of
 from flexhorizon.models.plant.assets import Unit
-from flexhorizon.models.plant.assets.operating_range import operating_range
 from flexhorizon.models.plant.case import Case
 from flexhorizon.models.plant.plan import Dispatch, Plan, relative_gap
-from flexhorizon.models.plant.valuation import valuation_of
-from flexhorizon.models.response.flexibility_function import NEUTRAL_STATE, Signal
-from flexhorizon.models.response.tariffs import Bill
-from flexhorizon.models.time.horizon import DAY_S
+from flexhorizon.models.plant.valuation import Valuation, valuation_of
 from flexhorizon.models.time.local_time import period_bounds
 from flexhorizon.models.time.series import Series
-from flexhorizon.simulation.feeds import SimulatedFeeds, as_simulated
+from flexhorizon.simulation.closed_loop import ClosedLoop
+from flexhorizon.simulation.feeds import as_simulated, with_known_loads
 from flexhorizon.simulation.loads import SimulatedLoads
 from flexhorizon.simulation.market import Market
-from flexhorizon.simulation.stores import SimulatedStores
+
+REPLAY_CYCLES = 3  # In each horizon. With the loads known, there is little to correct.
 
 
 @dataclass(frozen=True)
@@ -43,6 +36,8 @@ class Outcome:
     forecast_kw: dict[str, Floats]  # Each load's baseline, as forecast `lead_s` before; or NaN.
     causes: dict[Cause, int]  # In how many cycles the status gave each.
     last_reasons: list[str]
+    estimated_per_kwh: Floats  # Each price, just before it was published; or NaN.
+    losses: dict[str, float]  # Against foresight, by cause.
 
     @property
     def foresight_cost(self) -> float:
@@ -63,124 +58,70 @@ class Backtest:
         market: Market,
         seed: int = 0,
     ) -> None:
-        self._recorded, site = Foresight(site, recorded), as_simulated(site, recorded)
-        real = as_simulated(site.model_copy(update=_real_loads(site, town)), {})
-        self.truth = Foresight(real, recorded).case(*period)
-        horizon = self._horizon = self.truth.horizon
-        self._world, self._clock = (
-            SimulatedLoads(real, self.truth, seed=seed),
-            VirtualClock(horizon.start),
-        )
-        self._controller = Controller(site, self._clock, InlinePlanner(appraised=False))
-        self._feeds = SimulatedFeeds(self._controller, recorded, market)
-        self._valuation = valuation_of(replace(self.truth, rolling=True))
-        self._lead = min(DAY_S // site.step_s, site.horizon_steps) - 1
+        self._record, self._site = Foresight(site, recorded), as_simulated(site, recorded)
+        self._real = as_simulated(self._site.model_copy(update=_real_loads(self._site, town)), {})
+        self.truth = Foresight(self._real, recorded).case(*period)
+        self._recorded, self._market, self._seed = recorded, market, seed
 
-        def blank(names: Mapping[str, object], value: float) -> dict[str, Floats]:
-            return {name: horizon.constant(value) for name in names}
-
-        self._penalties, self._prices = blank(site.demands, np.nan), blank(site.demands, np.nan)
-        self._forecast_kw = blank(site.loads, np.nan)
-        self._rooms = {
-            u.name: operating_range(u, horizon) for u in self.truth.units if u.commitment
-        }
-        self._running = {name: np.zeros(horizon.steps, bool) for name in self._rooms}
-        self._orders_kw = blank(site.generators, np.inf) | blank(site.units | site.coolers, np.nan)
-        self._stores = SimulatedStores(self.truth, self._valuation)
-
-    async def run(self, limits: Limits, on_step: Callable[[], object]) -> Outcome:
-        causes: Counter[Cause] = Counter()
-        self._feeds.read_meters({}, self._stores.levels_kwh)
-        for t in range(self._horizon.steps):
-            self._clock.instant = float(self._horizon.edges[t])
-            self._feeds.announce()
-            await self._controller.cycle()
-            causes.update(set(self._controller.status.causes))
-            self._live_through(t, self._controller.issued)
-            self._clock.instant = float(self._horizon.edges[t + 1])
-            loads_kw = {name: self._world.metered_kw(name, t) for name in self._world.load_kw}
-            self._feeds.read_meters(loads_kw, self._stores.levels_kwh)
-            on_step()
-        executed, foresight = self._hindsight(limits)
-        return Outcome(
-            self.truth,
-            executed,
-            foresight,
-            (self._lead + 1) * self._horizon.step_s,
-            self._forecast_kw,
-            dict(causes),
-            [reason.text for reason in self._controller.status.reasons],
-        )
-
-    def _live_through(self, t: int, issued: IssuedPlan | None) -> None:
-        """Follow the latest plan, which after a failed cycle is an older one."""
-        penalties, orders = {}, {}
-        for name, room in self._rooms.items():  # Without a plan, a unit goes on as it was.
-            ran = self._running[name][t - 1] if t else room.state and room.state.running
-            self._running[name][t] = room.must_run[t] or (ran and room.may_run[t])
-        age = (
-            t - round((issued.issued_at - self._horizon.start) / self._horizon.step_s)
-            if issued
-            else 0
-        )
-        if issued and age < issued.snapshot.case.horizon.steps:
-            plan, baselines_kw = issued.plan, issued.snapshot.case.baselines_kw
-            for name in issued.firm_until:
-                penalties[name] = self._penalties[name][t] = plan.signals[name].penalties[age]
-                if name in plan.bills:
-                    self._prices[name][t] = plan.bills[name].prices_per_kwh[age]
-            for name in plan.dispatch.charge_kwh:
-                orders[name] = {key: kw[age] for key, kw in issued.orders(name).items()}
-            for name, states in plan.dispatch.running.items():
-                self._running[name][t] = states[age]
-            for name in plan.dispatch.level_kwh:
-                self._stores.power_kw[name][t] = plan.dispatch.power_kw[name][age]
-            for name in self._orders_kw.keys() & plan.dispatch.power_kw.keys():
-                told = issued.orders(name)
-                self._orders_kw[name][t] = told.get("limit_kw", told["power_kw"])[age]
-            for name, baseline_kw in baselines_kw.items():
-                if not age and t + self._lead < self._horizon.steps:
-                    self._forecast_kw[name][t + self._lead] = baseline_kw[self._lead]
-        self._world.step(t, penalties, orders)
-        self._stores.step(t, self._world.load_kw | self._orders_kw, self._running)
-
-    def _hindsight(self, limits: Limits) -> tuple[Plan, Plan]:
-        """What was executed, and the plan with foresight, both priced by the same rules.
-
-        The period's end is arbitrary to the controller, so energy that is owed then costs an
-        ordinary price, and spare energy earns nothing. Where the executed trace broke a limit,
-        foresight and the baseline may do the same.
-        """
-        (signals, bills), world = self._signals(), self._world
-        closed = valuation_of(self.truth)
-        ends = {
-            node: replace(value, owed_per_kwh=max(value.owed_per_kwh, 0), spare_per_kwh=0.0)
-            for node, value in self._valuation.money.end_values.items()
-        }
-        valuation = replace(
-            closed,
-            end_values=ends,
-            in_money=closed.in_money and replace(closed.in_money, end_values=ends),
-        )
-        # Left to hindsight, these would spread a quota or curtail better than the controller did.
-        kept = *self.truth.generators, *(unit for unit in self.truth.units if unit.quota)
-        orders_kw = {one.name: np.nan_to_num(self._orders_kw[one.name]) for one in kept}
-        power_kw = world.load_kw | self._stores.power_kw | orders_kw
-        done = executed_dispatch(
-            self.truth, valuation, signals, power_kw, world.curtailed_kw, self._running
-        )
-        valuation, self.truth = valuation.excusing(done), self._with_quotas_due(done)
-        foresight = make_plan(self.truth, limits, valuation=valuation)
+    async def run(
+        self, limits: Limits, on_step: Callable[[], object] = list, *, with_losses: bool = False
+    ) -> Outcome:
+        """Where control broke a limit, foresight and the baseline may do the same."""
+        loop, valuation = self._loop(self._site, self._recorded, self._market), self._valuation()
+        await loop.run(on_step)
+        done = loop.executed(valuation)
+        case, excusing = self._with_quotas_due(done), valuation.excusing(done)
+        foresight = make_plan(case, limits, valuation=excusing)
         bound = min(foresight.bound, done.cost)
         gap = relative_gap(done.cost, bound)
-        executed = Plan(done, signals, bills, foresight.baseline, bound, gap, {}, {})
-        worth = worth_of(self.truth, valuation, executed, limits, executed=True)
-        executed = replace(executed, worth=worth)
-        return with_recorded_cost(executed, self._recorded, self.truth, valuation), foresight
+        executed = Plan(done, *loop.signals(), foresight.baseline, bound, gap, {}, {})
+        executed = replace(
+            executed, worth=worth_of(case, excusing, executed, limits, executed=True)
+        )
+        outcome = Outcome(
+            case,
+            with_recorded_cost(executed, self._record, case, excusing),
+            foresight,
+            (loop.lead + 1) * case.horizon.step_s,
+            loop.forecast_kw,
+            dict(loop.causes),
+            [reason.text for reason in loop.controller.status.reasons],
+            loop.estimated_per_kwh,
+            {},
+        )
+        if not with_losses:
+            return outcome
+        return replace(outcome, losses=await self._losses(outcome, valuation))
+
+    async def _losses(self, outcome: Outcome, valuation: Valuation) -> dict[str, float]:
+        """Replay the period with the loads known over each horizon, and then the prices too."""
+        site, recorded = with_known_loads(self._site, self._recorded, self.truth)
+        costs = [outcome.executed.cost]
+        for market in (self._market, replace(self._market, foreseen_s=site.horizon_s)):
+            loop = self._loop(site, recorded, market)
+            await loop.run(every=max(site.horizon_steps // REPLAY_CYCLES, 1))
+            costs.append(loop.executed(valuation).cost)
+        parts = -np.diff([*costs, outcome.foresight_cost])
+        return dict(zip(("load_error", "price_error", "horizon"), parts.tolist(), strict=True))
+
+    def _loop(self, site: Site, recorded: Mapping[str, Series], market: Market) -> ClosedLoop:
+        world = SimulatedLoads(self._real, self.truth, seed=self._seed)
+        return ClosedLoop(site, world, recorded, market)
+
+    def _valuation(self) -> Valuation:
+        """The period's end is arbitrary to the controller, so energy that is owed then costs an
+        ordinary price, and spare energy earns nothing."""
+        closed, rolling = valuation_of(self.truth), valuation_of(replace(self.truth, rolling=True))
+        ends = {
+            node: replace(value, owed_per_kwh=max(value.owed_per_kwh, 0), spare_per_kwh=0.0)
+            for node, value in rolling.money.end_values.items()
+        }
+        in_money = closed.in_money and replace(closed.in_money, end_values=ends)
+        return replace(closed, end_values=ends, in_money=in_money)
 
     def _with_quotas_due(self, done: Dispatch) -> Case:
         """Foresight gets no more of a quota than has fallen due by the end, or than was used."""
-        site, horizon = self._controller.site, self._horizon
+        site, horizon = self._site, self.truth.horizon
 
         def rationed(unit: Unit) -> Unit:
             if not ((quota := unit.quota) and (spec := site.units[unit.name].quota)):
@@ -192,27 +133,6 @@ class Backtest:
             return replace(unit, quota=replace(quota, left_kwh=(*quota.left_kwh[:-1], last_kwh)))
 
         return replace(self.truth, units=tuple(map(rationed, self.truth.units)))
-
-    def _signals(self) -> tuple[dict[str, Signal], dict[str, Bill]]:
-        """What the customers were sent, and were billed."""
-        world, hours, signals, bills = self._world, self._horizon.hours, {}, {}
-        for demand in (
-            self._controller.issued.snapshot.case.demands if self._controller.issued else ()
-        ):
-            name, load_kw = demand.name, world.load_kw[demand.name]
-            if demand.response:
-                idle = demand.response.holding_penalty(NEUTRAL_STATE)
-                signals[name] = Signal(
-                    np.nan_to_num(self._penalties[name], nan=idle), world.states[name], load_kw
-                )
-            if tariff := demand.tariff:
-                prices = np.nan_to_num(self._prices[name], nan=tariff.flat_per_kwh)
-                bills[name] = Bill(
-                    prices,
-                    float(prices * load_kw @ hours),
-                    tariff.flat_per_kwh * float(load_kw @ hours),
-                )
-        return signals, bills
 
 
 def _real_loads(site: Site, town: Site) -> dict[str, object]:

@@ -17,10 +17,12 @@ from flexhorizon.adapters.reports.savings import (
 from flexhorizon.adapters.reports.site_charts import site_charts
 from flexhorizon.controller import formatting
 from flexhorizon.controller.explanation import steps_at_limit
+from flexhorizon.controller.formatting import KWH_PER_MWH
 from flexhorizon.controller.site import Site
 from flexhorizon.controller.site.feeds import Kind
 from flexhorizon.controller.status import Cause, shortfalls
 from flexhorizon.controller.timeline import plan_timeline
+from flexhorizon.models.arrays import Floats
 from flexhorizon.models.time.horizon import DAY_S
 from flexhorizon.models.time.series import Series
 from flexhorizon.simulation.backtest import Outcome
@@ -38,10 +40,14 @@ class BacktestReport:
 
     def totals(self) -> dict[str, Any]:
         errors = {self._site.loads[name].meter: both for name, both in self._errors_kw().items()}
+        price_error, yesterdays = self._price_errors() or (None, None)
         return self._production.document() | {
             "foresight_cost": round(self._outcome.foresight_cost, 6),
             "forecast_mae_kw": {feed: ours for feed, (ours, _) in errors.items()},
             "yesterday_mae_kw": {feed: naive for feed, (_, naive) in errors.items()},
+            "price_mae_per_mwh": price_error,
+            "yesterday_price_mae_per_mwh": yesterdays,
+            "losses": {cause: round(lost, 6) for cause, lost in self._outcome.losses.items()},
             "forecast_lead_h": self._outcome.lead_s / 3600,
             "steps_at_limit": self._at_limit,
             "cycles_by_cause": self._outcome.causes,
@@ -58,16 +64,26 @@ class BacktestReport:
             figures["share of foresight's saving"] = f"{saved / possible:.1%}"
         errors = [(name, *map(formatting.power, both)) for name, both in self._errors_kw().items()]
         lead = formatting.duration(self._outcome.lead_s)
+        prices = [("electricity", *(f"{one:.1f} {currency}/MWh" for one in self._price_errors()))]
+        losses = [
+            (c.replace("_", " "), money(x, currency)) for c, x in self._outcome.losses.items()
+        ]
         limits = [(name, f"{count / steps:.1%}") for name, count in self._at_limit.items()]
         causes = [(cause.replace("_", " "), f"{n:,}") for cause, n in self._outcome.causes.items()]
         tables = [
             saving_table(plan, currency),
+            Table("Lost against foresight", ("lost to", "amount"), losses),
             *self._production.tables(currency),
             effects_table(self._case, plan, currency),
             Table(
                 "Forecast error",
                 ("load", f"mean error {lead} ahead", "same time yesterday"),
                 errors,
+            ),
+            Table(
+                "Price error",
+                ("price", "mean error before it came out", "same time yesterday"),
+                prices if self._price_errors() else [],
             ),
             Table("Limits touched", ("limit", "of the time"), limits),
             Table("What the status reported", ("status reason", "cycles"), causes),
@@ -131,13 +147,20 @@ class BacktestReport:
             notes.append(f"A feed had no data yet in {when}. Data before --from serves as history.")
         return notes + saving_notes(self._case, self._plan)
 
-    def _errors_kw(self) -> dict[str, tuple[float, float]]:
+    def _errors_kw(self) -> dict[str, tuple[float, ...]]:
+        forecasts_kw = self._outcome.forecast_kw.items()
+        errors = {
+            name: self._errors(kw, self._case.baselines_kw[name]) for name, kw in forecasts_kw
+        }
+        return {name: both for name, both in errors.items() if both}
+
+    def _price_errors(self) -> tuple[float, ...]:
+        both = self._outcome.estimated_per_kwh, self._case.grid.price_per_kwh
+        return self._errors(*(per_kwh * KWH_PER_MWH for per_kwh in both)) if both[1].any() else ()
+
+    def _errors(self, forecast: Floats, actual: Floats) -> tuple[float, ...]:
         """The forecast's mean error, and that of the same time yesterday, on the same steps."""
-        errors, day = {}, DAY_S // self._case.horizon.step_s
-        for name, forecast_kw in self._outcome.forecast_kw.items():
-            actual_kw = self._case.baselines_kw[name]
-            misses = np.abs(np.array([forecast_kw[day:], actual_kw[:-day]]) - actual_kw[day:])
-            if (made := ~np.isnan(misses[0])).any():
-                ours, naive = misses[:, made].mean(axis=1).round(6).tolist()
-                errors[name] = ours, naive
-        return errors
+        day = DAY_S // self._case.horizon.step_s
+        misses = np.abs(np.array([forecast[day:], actual[:-day]]) - actual[day:])
+        made = ~np.isnan(misses[0])
+        return tuple(misses[:, made].mean(axis=1).round(6).tolist()) if made.any() else ()

@@ -1,7 +1,7 @@
 """Tells a simulated controller what it could have known by now, and nothing more."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,11 @@ import numpy as np
 from flexhorizon.controller.cycle import Controller
 from flexhorizon.controller.feeds import Reading, history_start
 from flexhorizon.controller.site import Site
-from flexhorizon.controller.site.feeds import Kind
+from flexhorizon.controller.site import quantities as q
+from flexhorizon.controller.site.feeds import FeedSpec, Kind
+from flexhorizon.controller.site.fields import FromFeed
 from flexhorizon.errors import InputError
+from flexhorizon.models.plant.case import Case
 from flexhorizon.models.time.horizon import DAY_S, HOUR_S
 from flexhorizon.models.time.series import Series
 from flexhorizon.simulation.market import Market
@@ -34,6 +37,25 @@ def as_simulated(site: Site, recorded: Mapping[str, Series]) -> Site:
         update=loads
         | {"shadow": False, "units": units, "grid": site.grid and without(site.grid, "meter")}
     )
+
+
+def with_known_loads(
+    site: Site, recorded: Mapping[str, Series], truth: Case
+) -> tuple[Site, dict[str, Series]]:
+    """The site with a perfect forecast for each load and generator, and all series."""
+    known_kw = truth.baselines_kw | {one.name: one.available_kw for one in truth.generators}
+    feeds = {name: f"{name} foreseen" for name in known_kw}  # No feed can have such a name.
+    forecast = FeedSpec.model_validate({"kind": "forecast", "unit": "kW"})
+
+    def told(block: str, key: str, value: Callable[[str], object]) -> dict[str, Any]:
+        specs = getattr(site, block).items()
+        return {block: {n: spec.model_copy(update={key: value(feeds[n])}) for n, spec in specs}}
+
+    changes = told("demands", "baseline", str) | told("categories", "baseline", str)
+    changes |= told("generators", "available_kw", lambda feed: FromFeed(feed, q.POWER))
+    changes["feeds"] = site.feeds | dict.fromkeys(feeds.values(), forecast)
+    series = {feeds[name]: Series(truth.horizon.edges, kw) for name, kw in known_kw.items()}
+    return site.model_copy(update=changes), {**recorded, **series}
 
 
 class SimulatedFeeds:
@@ -61,7 +83,9 @@ class SimulatedFeeds:
         now = self._clock.now()
         for name, series in self._recorded.items():
             kind, start, end = self._site.feeds[name].kind, self._told_until[name], now
-            if kind is Kind.PRICE:
+            if kind is Kind.PRICE and not (
+                self._site.grid and self._site.grid.price_forecast == name
+            ):
                 end = self._market.published_until(now)
             elif self._site.looks_ahead(name):
                 end = now + self._site.horizon_s + self._longest_window_s

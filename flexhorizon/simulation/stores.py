@@ -47,7 +47,7 @@ class SimulatedStores:
     def _spare_kw(
         self, store: Store, t: int, loads_kw: Mapping[str, Floats], running: Mapping[str, Flags]
     ) -> float:
-        """The heat that is left over at a store's node. A unit without a setpoint follows the load."""
+        """The heat left over at a store's node. A unit without a setpoint follows the load."""
         truth, node = self._truth, store.node
         loads = (one for one in (*truth.demands, *truth.categories) if one.node == node)
         least_kw = most_kw = -sum(loads_kw[load.name][t] for load in loads)

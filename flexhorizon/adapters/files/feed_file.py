@@ -88,3 +88,11 @@ def _factors(unit: str, name: str, feed: FeedSpec, series: Series) -> Floats | f
         return dimension.factor(unit, feed.currency) / dimension.factor(feed.unit)
     except ValueError as error:
         raise InputError(f"feeds.{name}.file.unit: {error}") from None
+
+
+def split_source(source: str) -> tuple[Path, str | None]:
+    """FILE[:COLUMN]. Both may hold colons, so the split is where a file is found."""
+    for cut in reversed([i for i, character in enumerate(source) if character == ":"]):
+        if Path(source[:cut]).is_file() and not Path(source).exists():
+            return Path(source[:cut]), source[cut + 1 :]
+    return Path(source), None

@@ -7,15 +7,19 @@ from typing import Any
 import yaml
 from pydantic import ValidationError
 
+from flexhorizon.adapters.files.feed_file import read_feed_file, split_source
 from flexhorizon.adapters.files.text import read_text
 from flexhorizon.adapters.validation import dotted, faults
 from flexhorizon.controller.formatting import suggestion
 from flexhorizon.controller.site import Site
 from flexhorizon.controller.site.fields import Place
 from flexhorizon.errors import InputError
+from flexhorizon.models.time.horizon import DAY_S
+from flexhorizon.models.time.series import Series
 
 MOST_NODES = 500_000  # Aliases of aliases can make a short file endless.
 DEEPEST_NESTING = 20
+LEAST_TYPICAL_DAYS = 330
 
 
 def load_site(path: Path, changes: Mapping[str, str] | None = None) -> Site:
@@ -29,10 +33,27 @@ def parse_site(text: str, source: str = "site", changes: Mapping[str, str] | Non
         parsed = _Document(f"value: {value}", key).content["value"]
         document.content = _changed(document.content, key, parsed)
     try:
-        return Site.from_document(document.content, Path(source).parent)
+        site = Site.from_document(document.content, Path(source).parent)
     except ValidationError as error:
         found = sorted(faults(error, Site), key=lambda fault: document.line_of(fault[0]))
         raise InputError("\n".join(document.describe(*fault) for fault in found)) from None
+    for name, store in site.stores.items():
+        for feed, file in store.typical_year.items():
+            try:
+                store.typical_series[feed] = _read_year(site, feed, str(Path(source).parent / file))
+            except InputError as error:
+                place = "stores", name, "typical_year", feed
+                raise InputError(document.describe(place, str(error))) from None
+    return site
+
+
+def _read_year(site: Site, feed: str, source: str) -> Series:
+    if feed not in site.feeds:
+        raise InputError(f'no feed is called "{feed}"{suggestion(feed, site.feeds)}')
+    series = read_feed_file(*split_source(source), feed, site.feeds[feed], site.zone)
+    if (days := series.known_s / DAY_S) < LEAST_TYPICAL_DAYS:
+        raise InputError(f"{source} has values for only {days:.0f} days")
+    return series
 
 
 def _changed(block: Any, path: str, value: Any) -> dict[str, Any]:

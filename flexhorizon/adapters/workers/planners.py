@@ -5,15 +5,20 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeVar
 
+import numpy as np
+
 from flexhorizon.adapters.workers.pool import Pool, WorkerError
 from flexhorizon.adapters.workers.worker import share
 from flexhorizon.controller.ports import PlanningError
 from flexhorizon.models.forecasting.regression import exponential_smoothing
 from flexhorizon.models.milp import Limits, NoSolutionError
 from flexhorizon.models.planning.planner import compile_search, make_plan
-from flexhorizon.models.plant.assets import Demand, Grid, Unit
+from flexhorizon.models.plant.assets import HEAT, Demand, Grid, Unit
 from flexhorizon.models.plant.case import Case
+from flexhorizon.models.plant.lookahead.node import NodeOutlook, Scenarios
+from flexhorizon.models.plant.lookahead.runs import UnitOutlook
 from flexhorizon.models.plant.plan import Plan
+from flexhorizon.models.plant.valuation import valuation_of
 from flexhorizon.models.plant.verification import FaultyPlanError
 from flexhorizon.models.response.custom_model import ModelError
 from flexhorizon.models.response.flexibility_function import Response
@@ -74,9 +79,11 @@ def warm_up() -> None:
     one = horizon.constant(1.0)
     response = Response(2.0, 1.0, 1.0, (0.0, 1.0, 0.0, 0.0))
     boiler, town = Unit("boiler", 2 * one, one, 0 * one), Demand("town", one, response)
-    make_plan(Case(horizon, Grid(one), (boiler,), demands=(town,)))
+    make_plan(case := Case(horizon, Grid(one), (boiler,), demands=(town,)))
     reach(response.shape, one / 2, one, one)
     response.states(0.5, one, one, one)
     track(response, Belief(), Observations(one, one, one, one))
     exponential_smoothing(one, 0.5)
     compile_search()
+    scenarios, valuation = Scenarios(case, np.zeros((1, 2)), {}), valuation_of(case)
+    UnitOutlook(scenarios, boiler, NodeOutlook(scenarios, HEAT, valuation), valuation)

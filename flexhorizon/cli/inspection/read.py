@@ -8,7 +8,8 @@ from typing import Annotated
 import typer
 
 from flexhorizon.adapters.files.csv_reader.series_file import read_series_file
-from flexhorizon.cli.inputs import spec_from_options, split_source, zone_option
+from flexhorizon.adapters.files.feed_file import split_source
+from flexhorizon.cli.inputs import spec_from_options, zone_option
 from flexhorizon.cli.options import (
     Json,
     Zone,

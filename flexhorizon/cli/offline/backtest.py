@@ -54,7 +54,7 @@ def backtest(
     site, market = recording.site, market_at(published)
     test = Backtest(site, load_town(site, town), recording.series, recording.period, market, seed)
     with solving(request.path), _progress(test.truth.horizon.steps) as on_step:
-        outcome = asyncio.run(test.run(recording.limits(), on_step))
+        outcome = asyncio.run(test.run(recording.limits(), on_step, with_losses=True))
     report, horizon = BacktestReport(site, outcome, set(recording.series)), outcome.case.horizon
     document = plan_document(outcome.case, outcome.executed, site.currency).model_dump()
     output.deliver(

@@ -119,5 +119,5 @@ def _outcome(
     if not market:
         return (case := recording.case()), recording.plan(case, limits)
     test = Backtest(site, site, recording.series, recording.period, market)
-    outcome = asyncio.run(test.run(limits, lambda: None))
+    outcome = asyncio.run(test.run(limits))
     return outcome.case, outcome.executed

@@ -8,7 +8,7 @@ import numpy as np
 import typer
 
 from flexhorizon.adapters.files.csv_reader.series_file import read_series
-from flexhorizon.cli.inputs import split_source
+from flexhorizon.adapters.files.feed_file import split_source
 from flexhorizon.cli.options import (
     From,
     Json,

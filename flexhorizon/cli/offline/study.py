@@ -12,10 +12,10 @@ import numpy as np
 import typer
 
 from flexhorizon.adapters.files.csv_reader.series_file import read_series
+from flexhorizon.adapters.files.feed_file import split_source
 from flexhorizon.adapters.files.site_file import load_site
 from flexhorizon.adapters.reports.charts import GREY, Chart
 from flexhorizon.adapters.reports.report import Report, Table, describe_period
-from flexhorizon.cli.inputs import split_source
 from flexhorizon.cli.options import (
     Csv,
     From,

@@ -114,7 +114,7 @@ async def _run_all(trials: list[_Trial], workers: Workers) -> list[dict[str, Any
 
 def _backtest(trial: _Trial) -> tuple[float | None, ...]:
     test = Backtest(trial.site, trial.town, trial.series, trial.period, trial.market)
-    outcome = asyncio.run(test.run(trial.limits, lambda: None))
+    outcome = asyncio.run(test.run(trial.limits))
     done = outcome.executed
     merit_order_cost = done.worth.merit_order_cost if done.worth else None
     return done.cost, done.baseline_cost, outcome.foresight_cost, merit_order_cost

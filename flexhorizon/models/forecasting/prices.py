@@ -17,7 +17,7 @@ from flexhorizon.models.forecasting.seasonal import complete
 from flexhorizon.models.time.horizon import DAY_S, HOUR_S, step_start
 from flexhorizon.models.time.series import Series
 
-# How much of the last hour's residual lasts, and for how many hours. Then the same for the last day's.
+# How much of the last hour's residual lasts, and for how long. Then the same for the last day's.
 LATEST_SHARE, LATEST_MEMORY_H, DAILY_SHARE, DAILY_MEMORY_H = 0.7, 12.0, 0.5, 72.0
 SPIKE_SHARE = 0.01  # So many of the highest and the lowest prices count as no more extreme.
 
@@ -29,7 +29,7 @@ def forecast_price(
     span = known.span
     if not span or known.known_s < LEAST_HISTORY_S or span[1] < until - 28 * DAY_S:
         return Series()
-    edges = np.arange(step_start(span[0], HOUR_S), max(until, span[1]) + HOUR_S, HOUR_S, float)
+    edges = np.arange(step_start(span[0], HOUR_S), max(until, span[1]) + HOUR_S, 1.0 * HOUR_S)
     prices = known.means(edges)
     given = ~np.isnan(prices)
     past = int(np.flatnonzero(given)[-1]) + 1

@@ -24,6 +24,7 @@ MOST_JOBS_SHOWN = 200
 def summary(service: Service) -> dict[str, Any]:
     site, status, controller = service.site, service.reporter.status, service.controller
     issued, journal = controller.issued, controller.memory.journal
+    worths = issued.snapshot.worths_per_kwh if issued else {}
     worth = issued.plan.worth if issued else None
     return {
         "site": site.name,
@@ -39,6 +40,7 @@ def summary(service: Service) -> dict[str, Any]:
         "price_estimated": issued and bool(issued.snapshot.price_estimated[0]),
         "import_kw": issued and round(issued.plan.dispatch.import_kw[0], 3) + 0.0,
         "plan_saving": issued and round(issued.plan.saving, 2),
+        "worth_per_mwh": _cents({name: one * KWH_PER_MWH for name, one in worths.items()}),
         "plan_savings": _cents(worth.parts) if worth else None,
         "estimated_saving": round(journal.saving, 2),
         "estimated_savings": _cents(journal.parts),

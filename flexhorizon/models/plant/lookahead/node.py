@@ -113,7 +113,7 @@ def _price_grid(market: Market, valuation: Valuation) -> Floats:
 
 
 def _last_kwh(stock: Stock, market: Market, prices: Floats) -> Floats:
-    """At the far end, the store is worth the marginal prices until then, the dearest at the bottom."""
+    """At the far end, it is worth the marginal prices until then, the dearest at the bottom."""
     segments = (market.kinks_kw < 1e-3).sum(axis=1)
     marginal = np.sort(market.prices_per_kwh[np.arange(segments.size), segments])
     kept = max((1 - stock.loss_per_h) ** market.hours.sum(), 1e-6)

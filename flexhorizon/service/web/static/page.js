@@ -67,6 +67,8 @@ function showSite(site) {
     tile("This plan saves", site.plan_savings ? money(sum(Object.values(site.plan_savings)), site.currency) : "–",
       "against merit order, with idle stores and no load moved"),
     tile("Electricity", number(site.price_per_mwh, 2), `${site.currency}/MWh, ${site.price_estimated ? "estimated" : "published"}`),
+    ...Object.entries(site.worth_per_mwh).slice(0, 3).map(([name, worth]) =>
+      tile(`Energy in ${name} is worth`, number(worth, 2), `${site.currency}/MWh, by the weeks ahead`)),
     ...signals,
     tile(site.import_kw < 0 ? "Export" : "Import", power(Math.abs(site.import_kw)), "planned for this step"),
   ]));
