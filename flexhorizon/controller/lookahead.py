@@ -12,6 +12,7 @@ from flexhorizon.controller.site.fields import FromFeed
 from flexhorizon.controller.typical_year import TypicalYear
 from flexhorizon.models.arrays import Floats
 from flexhorizon.models.forecasting.scenarios import forecast_errors
+from flexhorizon.models.forecasting.seasonal import complete
 from flexhorizon.models.plant.assets import Store, Unit
 from flexhorizon.models.plant.case import Case
 from flexhorizon.models.plant.lookahead.node import NodeOutlook, Scenarios
@@ -23,6 +24,23 @@ from flexhorizon.models.time.series import Series
 BEYOND_S = 15 * DAY_S  # Two weeks, and a day for the horizon's end to move on.
 RENEWAL_S = 12 * HOUR_S
 SCENARIOS = 8
+FURTHEST_WEATHER_S = 10 * DAY_S
+LOAD_MEMORY_H = 12 * 24.0  # A cold or a mild spell says more than the last two weeks for so long.
+
+
+class _FarOutlook(LiveOutlook):
+    """Loads by the usual forecast as far as the horizon or the weather reaches, and then at about
+    the level of its last day."""
+
+    def __init__(self, memory: Memory, horizon: Horizon) -> None:
+        super().__init__(memory, horizon.start)
+        _, weather_until = self._covariates.temperature.span or (0.0, 0.0)
+        self._near_until = max(horizon.end, min(weather_until, horizon.start + FURTHEST_WEATHER_S))
+
+    def baseline_kw(self, load: str, edges: Floats) -> Floats:
+        near = edges[edges <= self._near_until + HOUR_S]
+        known = self.known_baselines[load].updated(Series(near, super().baseline_kw(load, near)))
+        return complete(known, edges, self._site.zone, LOAD_MEMORY_H)
 
 
 class Lookahead:
@@ -100,9 +118,7 @@ class Lookahead:
     def _scenarios(self, case: Case, outlook: LiveOutlook) -> Scenarios:
         site, start = self._site, step_start(case.horizon.start, HOUR_S)
         horizon = Horizon(start, HOUR_S, math.ceil((case.horizon.end + BEYOND_S - start) / HOUR_S))
-        far = self._like(
-            case, build_case(site, horizon, LiveOutlook(self._memory, case.horizon.start))
-        )
+        far = self._like(case, build_case(site, horizon, _FarOutlook(self._memory, case.horizon)))
 
         def errors(known: Series) -> Floats:
             return forecast_errors(known, horizon.edges[:-1], SCENARIOS)

@@ -16,7 +16,9 @@ LEVEL_MEMORY_H = 48.0  # How long the last day's departure from the profile is e
 LATEST_MEMORY_H = 12.0  # The same for what the latest value adds to that.
 
 
-def complete(known: Series, edges: Floats, zone: tzinfo) -> Floats:
+def complete(
+    known: Series, edges: Floats, zone: tzinfo, level_memory_h: float = LEVEL_MEMORY_H
+) -> Floats:
     """A value for each step between the edges: the known one, or else an estimate.
 
     `known` should be on the step grid. If it is empty, every value is NaN.
@@ -25,7 +27,7 @@ def complete(known: Series, edges: Floats, zone: tzinfo) -> Floats:
     missing, span = np.isnan(values), known.span
     if span and missing.any():
         middles = (edges[:-1] + edges[1:]) / 2
-        values[missing] = _estimate(known, span[1], middles[missing], zone)
+        values[missing] = _estimate(known, span[1], middles[missing], zone, level_memory_h)
     return values
 
 
@@ -36,7 +38,9 @@ def usual_profile(known: Series, edges: Floats, zone: tzinfo) -> Floats:
     return np.where(np.isnan(profile), 0.0, profile)
 
 
-def _estimate(known: Series, latest: float, instants: Floats, zone: tzinfo) -> Floats:
+def _estimate(
+    known: Series, latest: float, instants: Floats, zone: tzinfo, level_memory_h: float
+) -> Floats:
     day = known.between(latest - DAY_S, latest)
     present = ~np.isnan(day.values)
     middles = ((day.edges[:-1] + day.edges[1:]) / 2)[present]
@@ -57,7 +61,7 @@ def _estimate(known: Series, latest: float, instants: Floats, zone: tzinfo) -> F
     news = np.where(has_profile, np.nan_to_num(values[-1] - past[-1] - level), values[-1] - mean)
 
     lead_h = np.abs(instants - latest) / HOUR_S
-    usual = np.where(has_profile, future + level * np.exp(-lead_h / LEVEL_MEMORY_H), mean)
+    usual = np.where(has_profile, future + level * np.exp(-lead_h / level_memory_h), mean)
     return np.asarray(usual + news * np.exp(-lead_h / LATEST_MEMORY_H))
 
 
