@@ -22,7 +22,6 @@ from flexhorizon.models.time.horizon import DAY_S, HOUR_S, Horizon, step_start
 from flexhorizon.models.time.series import Series
 
 BEYOND_S = 15 * DAY_S  # Two weeks, and a day for the horizon's end to move on.
-RENEWAL_S = 12 * HOUR_S
 SCENARIOS = 8
 FURTHEST_WEATHER_S = 10 * DAY_S
 LOAD_MEMORY_H = 12 * 24.0  # A cold or a mild spell says more than the last two weeks for so long.
@@ -44,7 +43,7 @@ class _FarOutlook(LiveOutlook):
 
 
 class Lookahead:
-    """It is worked out anew twice a day, and when prices, outages or much history arrive."""
+    """It is worked out anew after a day, or when prices, outages or much history arrive."""
 
     def __init__(self, memory: Memory) -> None:
         self._memory, self._site = memory, memory.site
@@ -58,7 +57,8 @@ class Lookahead:
         has_state = case.stores or any(unit.commitment for unit in case.units)
         if not has_state or case.peaks or self._site.objective != "cost":
             return case
-        if (basis := self._basis_of(case, outlook)) != self._basis:
+        basis, age_s = self._basis_of(case, outlook), case.horizon.start - self._edges[0]
+        if basis != self._basis or not 0 <= age_s < DAY_S:
             self._renew(case, outlook)
             self._basis = basis
 
@@ -91,17 +91,16 @@ class Lookahead:
         return list(self._nodes[store.node].worths_per_kwh(edge).tolist())
 
     def _basis_of(self, case: Case, outlook: LiveOutlook) -> object:
-        since = step_start(case.horizon.start, RENEWAL_S)
-        prices = self._known_prices(outlook).between(since)
-        outages = [
-            (ahead := outlook.known[use.feed].between(since)).edges[1:][ahead.values < 1].tobytes()
-            for place, use in outlook.feed_uses
-            if place[-1] == "availability"
-        ]
+        prices, since = self._known_prices(outlook), step_start(case.horizon.start, DAY_S)
+        _, published_until = prices.span or (0.0, 0.0)
+        latest = np.nansum(prices.between(published_until - DAY_S).values)
+        feeds = (use.feed for place, use in outlook.feed_uses if place[-1] == "availability")
+        ahead = (outlook.known[feed].between(since) for feed in feeds)
+        outages = [one.edges[1:][one.values < 1].tolist() for one in ahead]
         history = [int(math.log1p(one.known_s) * 2) for one in outlook.known_baselines.values()]
         history += [bool(one.span) for one in outlook.known.values()]
         assets = [asset.name for asset in case.assets]
-        return since, prices.span, np.nansum(prices.values), outages, history, assets
+        return published_until, latest, outages, history, assets
 
     def _renew(self, case: Case, outlook: LiveOutlook) -> None:
         scenarios = self._scenarios(case, outlook)

@@ -25,7 +25,7 @@ async def test_what_a_backtest_executes_keeps_every_rule_of_the_whole_period(see
     site = parse_site(f"{plant.site_file()}horizon: {8 * plant.step_h} h\n")
     period = MONDAY + 24 * 3600 * plant.step_h, None
     backtest = Backtest(site, site, plant.series(), period, Market())
-    outcome = await backtest.run(Limits(20, 1e-3), lambda: None)
+    outcome = await backtest.run(Limits(20, 1e-3))
     verify(outcome.case, outcome.executed.dispatch, {})
     assert not {Cause.FALLBACK, Cause.NO_PLAN, Cause.SHORTFALL} & outcome.causes.keys()
     assert outcome.foresight_cost <= outcome.executed.cost + 1e-6

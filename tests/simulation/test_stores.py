@@ -15,11 +15,16 @@ def test_a_lone_tank_does_in_closed_form_what_the_linear_program_makes_it_do(see
         unit.min_up = unit.min_down = 0.0
     truth = plant.case()
     running = {unit.name: random.random(12) < 0.7 for unit in truth.units if unit.commitment}
+    setpoints_kw = {unit.name: random.uniform(0, unit.available_kw) for unit in truth.units}
+    for unit in (unit for unit in truth.units if unit.commitment):
+        setpoints_kw[unit.name] = (
+            setpoints_kw[unit.name].clip(unit.commitment.min_kw) * running[unit.name]
+        )
     orders_kw, levels_kwh = random.uniform(-600, 600, 12) * peak, []
     for are_coupled in (False, True):
         stores = SimulatedStores(truth, valuation_of(truth))
         stores.are_coupled, stores.power_kw["tank0"][:] = are_coupled, orders_kw
         for t in range(12):
-            stores.step(t, truth.baselines_kw, running)
+            stores.step(t, truth.baselines_kw | setpoints_kw, running)
             levels_kwh.append(stores.levels_kwh["tank0"])
     assert levels_kwh[:12] == pytest.approx(levels_kwh[12:], abs=0.01)

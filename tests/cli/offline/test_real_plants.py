@@ -41,6 +41,14 @@ def test_a_small_plant_costs_what_was_worked_out_by_hand(name, cost, cli):
     )
 
 
+@pytest.mark.parametrize(
+    ("name", "least", "most"),
+    [("stored-value", 9599, 10_300), ("dear-start", 64_199, 66_000), ("solar-pit", 3000, 12_000)],
+)
+def test_the_live_cycle_looks_past_its_horizon(name, least, most, cli):
+    assert least <= cli("backtest", *plant_case(name), "--json").json["cost"] <= most
+
+
 def test_a_plant_with_a_minimum_load_on_every_unit_serves_its_load_at_the_least_cost(cli):
     plan = cli("plan", *plant_case("minimum-loads"), "--time-limit=20", "--json").json
     assert 1_460_900 <= plan["bound"] <= plan["cost"] <= 1_463_000

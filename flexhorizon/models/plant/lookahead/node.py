@@ -14,7 +14,7 @@ from flexhorizon.models.plant.merit_order.supply import FixedFlows
 from flexhorizon.models.plant.valuation import END_MARGIN, Valuation
 
 SLICES = 12  # Of a store's capacity, each with a worth of its own.
-PRICES = 40  # Evenly spaced, and as many again where the offers are.
+PRICES = 64  # Evenly spaced, and as many again where the offers are.
 
 
 @dataclass(frozen=True)
