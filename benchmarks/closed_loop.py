@@ -20,10 +20,13 @@ TOWNS = {
 WEATHER = "feeds:\n  outside: {kind: temperature, unit: degC}\n"
 
 
-def backtest(folder: Path, site: str, town: str | None, *series: str) -> tuple[float, dict]:
+def backtest(
+    folder: Path, site: str, town: str | None, *series: str, period: tuple[str, ...] = ()
+) -> tuple[float, dict]:
     (folder / "site.yaml").write_text(site)
     command = [sys.executable, "-m", "flexhorizon", "backtest", str(folder / "site.yaml"), "--json"]
     command += [f"--series={one}" for one in series]
+    command += [f"--{key}={time}" for key, time in zip(("from", "to"), period, strict=False)]
     if town:
         (folder / "town.yaml").write_text(town)
         command.append(f"--town={folder / 'town.yaml'}")
