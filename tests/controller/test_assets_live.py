@@ -123,7 +123,8 @@ async def test_the_reserve_is_used_before_homes_go_cold_and_for_nothing_else():
     hold = {"unit": "boiler", "state": "off", "until": utc(MONDAY + HOUR)}
     bench.send("flexhorizon/plant/holds/submit", hold)
     plan = (await bench.cycle())["plan"]
-    assert (plan["level_kwh"]["tank"][:2], plan["unserved_kw"]) == ([1000, 5000], {})
+    assert (plan["level_kwh"]["tank"][0], plan["unserved_kw"]) == (1000, {})
+    assert min(plan["level_kwh"]["tank"][1:]) >= 5000
 
 
 async def level_by(text, *messages):
