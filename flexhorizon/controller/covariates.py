@@ -25,7 +25,11 @@ def covariates_of(site: Site, known: Mapping[str, Series]) -> Covariates:
 
     region = site.holidays or _countries().get(site.timezone, "none")
     return Covariates(
-        site.zone, _Holidays(region), weather(Kind.TEMPERATURE), weather(Kind.IRRADIANCE)
+        site.zone,
+        _Holidays(region),
+        temperature=weather(Kind.TEMPERATURE),
+        irradiance=weather(Kind.IRRADIANCE),
+        wind=weather(Kind.WIND),
     )
 
 

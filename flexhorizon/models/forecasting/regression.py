@@ -10,7 +10,8 @@ from datetime import tzinfo
 
 import numpy as np
 
-from flexhorizon.models.arrays import Flags, Floats, Indices, compiled
+from flexhorizon.models.arrays import Flags, Floats, compiled
+from flexhorizon.models.forecasting.residuals import WITH_WEATHER, WITHOUT_WEATHER, ResidualForecast
 from flexhorizon.models.forecasting.seasonal import complete, usual_profile
 from flexhorizon.models.time.horizon import DAY_S, HOUR_S, step_start
 from flexhorizon.models.time.local_time import local_seconds, weekdays
@@ -21,11 +22,14 @@ FINEST_STEP_S = 900
 HALF_LIFE_DAYS = 14.0
 RIDGE = 1.5
 WHITENING = 0.6  # The residuals' autocorrelation over an hour that the fit allows for.
+DRIFT_WHITENING = 0.33  # More without a temperature, or one cold weekend would pass for the rule.
 OUTLIER_SIGMAS = 6.0
 HEATING_BELOW_C = 15.5
 BUILDING_LAGS_H = (3.0, 12.0, 48.0, 120.0)
-BAND_QUANTILES = (0.1, 0.9)
-BAND_WIDENING = 1.25  # Residuals of the fit itself understate its errors on new data.
+WIND_LAGS_H = (2.0, 12.0)
+STRONG_WIND_M_S = 8.0
+DAILY_HARMONICS = 8
+_DAY_OFF_COLUMN = 1 + 2 * DAILY_HARMONICS  # Among the calendar's features.
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,7 @@ class Covariates:
     holidays: Container[int] = frozenset()  # Local days since 1970.
     temperature: Series = field(default_factory=Series)  # With its forecast, as far as known.
     irradiance: Series = field(default_factory=Series)
+    wind: Series = field(default_factory=Series)  # In m/s.
 
 
 @dataclass(frozen=True)
@@ -55,8 +60,7 @@ def forecast_load(known: Series, edges: Floats, step_s: int, covariates: Covaria
     grid = _whole_steps(min(span[0], edges[0]), max(span[1], edges[-1]), grid_s)
     values = known.means(grid)
     past = int(np.flatnonzero(~np.isnan(values))[-1]) + 1
-    usual, residuals, has_weather = usual_load(values, grid, covariates)
-    correction = _ResidualForecast(residuals[:past], grid_s, has_weather)
+    usual, correction = _fitted(values, past, grid, covariates)
     leads = np.arange(1, values.size - past + 1)
     expected = usual + np.append(np.zeros(past), correction.ahead(np.array(past - 1), leads))
     below, above = correction.band(leads)
@@ -97,13 +101,46 @@ def usual_load(
 
     The edges are evenly spaced. Residuals are zero in gaps and at outliers.
     """
+    weather = _weather_features(edges, ~np.isnan(values), covariates)
+    features = [calendar_features(edges, covariates), *weather]
+    return *_robust_fit(values, edges, features, WHITENING), len(weather) > 1
+
+
+def _fitted(
+    values: Floats, past: int, edges: Floats, covariates: Covariates
+) -> tuple[Floats, ResidualForecast]:
+    """The usual load, and the forecast of its residuals after the first `past` steps."""
+    step_s, calendar = round(edges[1] - edges[0]), calendar_features(edges, covariates)
+    weather = _weather_features(edges, ~np.isnan(values), covariates)
+    whitening, persistence = WHITENING, WITH_WEATHER
+    if len(weather) <= 1:
+        drift = _drift_share(values, calendar[:, _DAY_OFF_COLUMN], DAY_S // step_s)
+        whitening, persistence = WHITENING + DRIFT_WHITENING * drift, WITHOUT_WEATHER
+        calendar[:, 1:5] *= (
+            3  # Whitening damps the slowest waves, which the ridge would then shrink.
+        )
+    usual, residuals = _robust_fit(values, edges, [calendar, *weather], whitening)
+    return usual, ResidualForecast(usual, residuals[:past], step_s, persistence)
+
+
+def _drift_share(values: Floats, day_off: Floats, day: int) -> float:
+    """The share of the variance between days that the days off do not explain."""
+    known = ~np.isnan(values)
+    whole = np.count_nonzero(known) // day * day
+    load, off = (one[known][:whole].reshape(-1, day).sum(axis=1) for one in (values, day_off))
+    load, off = load - load.mean(), off - off.mean()
+    return float(1 - (load @ off) ** 2 / ((load @ load) * (off @ off) + 1e-12))
+
+
+def _robust_fit(
+    values: Floats, edges: Floats, columns: list[Floats], whitening: float
+) -> tuple[Floats, Floats]:
     known, step_h = ~np.isnan(values), (edges[1] - edges[0]) / HOUR_S
-    weather = _weather_features(edges, known, covariates)
-    features = np.column_stack([calendar_features(edges, covariates), *weather])
-    level = np.median(values[known])
-    targets, carry = np.where(known, values - level, 0.0), WHITENING**step_h
+    features, level = np.column_stack(columns), np.median(values[known])
+    targets, carry = np.where(known, values - level, 0.0), whitening**step_h
     # Fitting the changes, in part, keeps a slow drift from being explained by the wrong cause.
-    changes = features[1:] - carry * features[:-1]
+    changes = features[:-1] * -carry
+    changes += features[1:]
     target_changes = targets[1:] - carry * targets[:-1]
     recency, ridge = _recency_weights(np.minimum(edges[2:], edges[1:][known][-1])), RIDGE * step_h
     sound = known & _within_sigmas(targets, known, 3 * OUTLIER_SIGMAS)
@@ -114,11 +151,8 @@ def usual_load(
         if np.array_equal(inliers, sound):
             break
         sound = inliers
-    return (
-        level + fit,
-        np.where(sound | _is_level_shift(residuals, known & ~sound, step_h), residuals, 0.0),
-        len(weather) > 1,
-    )
+    telling = sound | _is_level_shift(residuals, known & ~sound, step_h)
+    return level + fit, np.where(telling, residuals, 0.0)
 
 
 def calendar_features(edges: Floats, covariates: Covariates) -> Floats:
@@ -128,66 +162,52 @@ def calendar_features(edges: Floats, covariates: Covariates) -> Floats:
     sunday = day == 6
     for holiday in holidays:
         sunday |= days == holiday
-    free, waves = (sunday | (day == 5)).astype(float), _daily_harmonics(local, 8)
+    free, waves = (sunday | (day == 5)).astype(float), _daily_harmonics(local, DAILY_HARMONICS)
     return np.column_stack(
         [np.full(day.size, 30.0), waves, free, free[:, None] * waves[:, :8], 0.5 * sunday]
     )
 
 
 def _weather_features(edges: Floats, known: Flags, covariates: Covariates) -> list[Floats]:
-    def usable(series: Series) -> bool:
-        return bool(series.span) and bool((~np.isnan(series.means(edges)[known])).mean() > 0.7)
-
+    """The sun gives one block of columns and a temperature several. Wind needs a temperature."""
     zone, step_h, columns = covariates.zone, (edges[1] - edges[0]) / HOUR_S, []
-    if usable(covariates.temperature):
-        degrees = np.clip(complete(covariates.temperature, edges, zone), -60, 60)
-        for lag_h in (1e-9, *BUILDING_LAGS_H):
-            felt = exponential_smoothing(degrees, float(np.exp(-step_h / lag_h)))
-            cold = np.logaddexp(0, (HEATING_BELOW_C - felt) / 2) * 2 / 3
-            columns.append(cold - cold[known].mean())
+    if (degrees := _usable(covariates.temperature, edges, known, zone)) is not None:
+        degrees = np.clip(degrees, -60, 60)
+        colds = [_heating_degrees(_lagged(degrees, step_h, h)) for h in (1e-9, *BUILDING_LAGS_H)]
+        columns += [cold - cold[known].mean() for cold in colds]
         waves = _daily_harmonics(local_seconds(zone, edges[:-1]), 2)
         columns.append(0.5 * columns[2][:, None] * waves)  # The daily swing grows with the load.
-    if usable(covariates.irradiance):
-        sun = complete(covariates.irradiance, edges, zone)
-        columns.append(
-            5 * np.column_stack([sun, exponential_smoothing(sun, float(np.exp(-step_h / 6)))])
-        )
+        if (wind_m_s := _usable(covariates.wind, edges, known, zone)) is not None:
+            columns.append(_wind_chill(colds[0], wind_m_s, known, step_h))
+    if (sun := _usable(covariates.irradiance, edges, known, zone)) is not None:
+        columns.append(5 * np.column_stack([sun, _lagged(sun, step_h, 6.0)]))
     return columns
 
 
-class _ResidualForecast:
-    """Predicts the regression's coming residuals from its latest ones."""
+def _usable(weather: Series, edges: Floats, known: Flags, zone: tzinfo) -> Floats | None:
+    """A value for every step, if the feed covers most of the load's history."""
+    if not weather.span:
+        return None
+    values = weather.means(edges)
+    if (missing := np.isnan(values))[known].mean() >= 0.3:
+        return None
+    return complete(weather, edges, zone) if missing.any() else values
 
-    def __init__(self, residuals: Floats, step_s: int, has_weather: bool) -> None:
-        self._residuals, self._step_h, self._day = residuals, step_s / HOUR_S, DAY_S // step_s
-        self._sums = np.append(0.0, np.cumsum(residuals))
-        hour = max(HOUR_S // step_s, 1)
-        smoothness = residuals[hour:] @ residuals[:-hour] / (residuals @ residuals + 1e-12)
-        self._smoothness = float(np.clip(smoothness / 0.8, 0, 1))
-        # Without a temperature, the residual is mostly weather, and weather lasts.
-        self._lasting, self._memory_h, self._daily = (
-            (0.2, 4.0, 0.65) if has_weather else (0.4, 8.0, 0.9)
-        )
 
-    def ahead(self, origins: Indices, leads: Indices) -> Floats:
-        """The residual expected so many steps after the last one known."""
-        day, fading = self._day, np.exp(-(leads - 1) * self._step_h / self._memory_h)
-        latest = self._smoothness * (self._lasting + (0.95 - self._lasting) * fading)
-        today = (self._sums[origins + 1] - self._sums[np.maximum(origins + 1 - day, 0)]) / day
-        return np.asarray(latest * self._residuals[origins] + (1 - latest) * self._daily * today)
+def _heating_degrees(degrees: Floats) -> Floats:
+    """In units of 3 K, with a rounded corner."""
+    return np.asarray(np.log1p(np.exp((HEATING_BELOW_C - degrees) / 2)) * 2 / 3)
 
-    def band(self, leads: Indices) -> Floats:
-        """The band's lower and upper offset at each lead, from past forecast errors."""
-        anchors = np.unique(np.ceil(np.array([0.1, 4, 12, 24, 48]) / self._step_h).astype(int))
-        anchors = anchors[anchors < self._residuals.size]
-        origins = np.arange(
-            max(self._residuals.size - 14 * self._day, 0), self._residuals.size - anchors[-1]
-        )
-        errors = np.sort(
-            self._residuals[origins + anchors[:, None]] - self.ahead(origins, anchors[:, None])
-        )
-        quantiles = errors[:, (np.array(BAND_QUANTILES) * origins.size).astype(int)].T
-        return np.array([np.interp(leads, anchors, side * BAND_WIDENING) for side in quantiles])
+
+def _wind_chill(cold: Floats, wind_m_s: Floats, known: Flags, step_h: float) -> Floats:
+    """Draughts lose heat in proportion to both the wind and the cold."""
+    wind_m_s = np.clip(wind_m_s, 0, 30)
+    chill = cold * (wind_m_s - wind_m_s[known].mean()) / STRONG_WIND_M_S
+    return np.column_stack([_lagged(chill, step_h, lag_h) for lag_h in WIND_LAGS_H])
+
+
+def _lagged(values: Floats, step_h: float, lag_h: float) -> Floats:
+    return exponential_smoothing(values, float(np.exp(-step_h / lag_h)))
 
 
 def _whole_steps(start: float, end: float, step_s: int) -> Floats:
@@ -214,8 +234,8 @@ def _ridge(features: Floats, targets: Floats, weights: Floats, ridge: float) -> 
 
 def _within_sigmas(values: Floats, known: Flags, sigmas: float) -> Flags:
     """Whether each value is within so many robust standard deviations of zero."""
-    sizes = np.sort(np.abs(values[known]))
-    return np.asarray(np.abs(values) <= sigmas * sizes[int(0.9 * sizes.size)] / 1.64 + 1e-9)
+    sizes, rank = np.abs(values), int(0.9 * np.count_nonzero(known))
+    return np.asarray(sizes <= sigmas * np.partition(sizes[known], rank)[rank] / 1.64 + 1e-9)
 
 
 def _is_level_shift(residuals: Floats, outlying: Flags, step_h: float) -> Flags:

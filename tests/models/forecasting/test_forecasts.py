@@ -7,7 +7,12 @@ import numpy as np
 import pytest
 
 from flexhorizon.adapters.files.csv_reader.series_file import read_series
-from flexhorizon.models.forecasting.regression import Covariates, forecast_load, forecast_solar
+from flexhorizon.models.forecasting.regression import (
+    Covariates,
+    exponential_smoothing,
+    forecast_load,
+    forecast_solar,
+)
 from flexhorizon.models.forecasting.seasonal import complete
 from flexhorizon.models.time.local_time import local_seconds
 from tests.support.cases import HOUR, hourly
@@ -84,4 +89,59 @@ def test_day_ahead_error_and_band_on_measured_heat():
         inside.append(forecast.low.at(edges[-2]) <= actual <= forecast.high.at(edges[-2]))
     print(f"{np.mean(ours) / np.mean(naive):.3f} of yesterday's; {np.mean(inside):.1%} in the band")
     assert np.mean(ours) <= 0.65 * np.mean(naive)
+    assert np.mean(inside) == pytest.approx(0.8, abs=0.06)
+
+
+def weather_like(random, memory_h, hours):
+    """A random course with a deviation of about 1."""
+    kept = np.exp(-1 / memory_h)
+    return exponential_smoothing(random.normal(size=hours + 500), kept)[500:] * np.sqrt(
+        2 * memory_h
+    )
+
+
+def test_wind_raises_the_forecast_in_the_cold():
+    random = np.random.default_rng(2)
+    degrees = 3 + 3 * weather_like(random, 30, HOURS.size)
+    wind = (5 + 2.5 * weather_like(random, 12, HOURS.size)).clip(0)
+    wind[504:] = 13
+    values = DAILY + 60 * (15.5 - degrees) * (1 + 0.04 * wind)
+    calm = replace(PLAIN, temperature=hourly(degrees, MONDAY))
+    informed = tomorrow(values, replace(calm, wind=hourly(wind, MONDAY)))
+    assert informed[12:] == pytest.approx(values[516:528], rel=0.03)
+    assert (values[516:528] - tomorrow(values, calm)[12:]).mean() > 150
+
+
+def test_wind_is_left_out_without_a_temperature_or_without_a_history():
+    random = np.random.default_rng(2)
+    values = DAILY + random.normal(0, 10, HOURS.size)
+    wind = hourly(random.uniform(0, 10, HOURS.size), MONDAY)
+    assert tomorrow(values, replace(PLAIN, wind=wind)) == pytest.approx(tomorrow(values))
+    calm = replace(PLAIN, temperature=hourly(np.sin(HOURS / 30), MONDAY))
+    late = replace(calm, wind=wind.between(TOMORROW[0] - DAY))
+    assert tomorrow(values, late) == pytest.approx(tomorrow(values, calm))
+
+
+def test_without_weather_the_daily_swing_grows_with_the_level():
+    # The swing is 400 kW at the usual level, and 600 kW in the last two days.
+    noise = np.random.default_rng(0).normal(0, 10, HOURS.size)
+    values = DAILY * (1 + 0.5 * (HOURS >= 24 * 19)) + noise
+    assert np.ptp(tomorrow(values)) == pytest.approx(600, abs=70)
+
+
+@pytest.mark.parametrize("step_s", [900, HOUR])
+def test_without_weather_the_forecast_beats_yesterday_and_its_band_holds(step_s):
+    random, hours = np.random.default_rng(4), np.arange(24 * 120)
+    level = 1000 + 150 * weather_like(random, 72, hours.size)
+    values = level * (1 + 0.2 * np.sin(2 * np.pi * hours / 24)) + random.normal(0, 30, hours.size)
+    load, ours, naive, inside = hourly(values, MONDAY), [], [], []
+    for t in range(24 * 28, hours.size - 24, 7):
+        now, edges = load.edges[t], load.edges[t : t + 25]
+        forecast = forecast_load(load.between(now - 28 * DAY, now), edges, step_s, PLAIN)
+        series = forecast.expected, forecast.low, forecast.high
+        expected, low, high = (one.means(edges)[-1] for one in series)
+        ours.append(abs(expected - values[t + 23]))
+        naive.append(abs(values[t - 1] - values[t + 23]))
+        inside.append(low <= values[t + 23] <= high)
+    assert np.mean(ours) < 0.98 * np.mean(naive)
     assert np.mean(inside) == pytest.approx(0.8, abs=0.06)
