@@ -83,6 +83,11 @@ class Memory:
         shift_kw = 0.0 if self.site.shadow else per_step(self.shift_kw(load), metered_kw.edges)
         return Series(metered_kw.edges, metered_kw.values - shift_kw)
 
+    def baseline_history_kw(self, load: str, metered_kw: Series) -> Series:
+        """What a load's forecast may learn from."""
+        unshifted_kw, ledger = self.unshifted_kw(load, metered_kw), self.categories.get(load)
+        return ledger.informative(unshifted_kw) if ledger else unshifted_kw
+
     def shift_kw(self, load: str) -> Series:
         """What control has added to a load so far."""
         ledger = self.responses.get(load) or self.categories.get(load)

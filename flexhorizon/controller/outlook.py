@@ -56,5 +56,6 @@ class LiveOutlook:
     def _unshifted(self, memory: Memory, load: str, now: float) -> Series:
         """A baseline feed takes precedence over the meter."""
         spec = self._site.loads[load]
-        unshifted = memory.unshifted_kw(load, memory.trusted_kw(load, now, self.known[spec.meter]))
+        metered_kw = memory.trusted_kw(load, now, self.known[spec.meter])
+        unshifted = memory.baseline_history_kw(load, metered_kw)
         return unshifted.updated(self.known[spec.baseline]) if spec.baseline else unshifted

@@ -37,6 +37,13 @@ def test_load_is_curtailed_only_where_that_beats_moving_it():
     assert planned([100, 500, 250], replace(mill, window_h=1)).cost == pytest.approx(1 + 1 + 2.5)
 
 
+@pytest.mark.parametrize(("margin_kwh", "first_kw"), [(0, 20), (2, 18), (50, 15)])
+def test_a_margin_is_kept_and_takes_at_most_half_of_the_room(margin_kwh, first_kw):
+    # The second hour's 10 kWh could all be drawn in the first.
+    pumps = category([10, 10], window_h=1, max_load_kw=50, margin_kwh=margin_kwh)
+    assert planned([10, 90], pumps).dispatch.power_kw["pumps"][0] == pytest.approx(first_kw)
+
+
 def test_flat_prices_leave_the_load_as_scheduled():
     plan = planned([40] * 6, category([3, 9, 1, 7, 5, 2], 3, 50), rolling=True)
     assert plan.dispatch.power_kw["pumps"] == pytest.approx([3, 9, 1, 7, 5, 2])

@@ -25,6 +25,7 @@ class Category(Asset):
     node: str = GRID
     discomfort_per_kwh_h: float = 0.0
     previous_shift_kw: Floats | None = None  # Load less baseline in the previous plan.
+    margin_kwh: float = 0.0  # How far inside both limits a plan stays, as they are only forecast.
 
     is_load: ClassVar[bool] = True
 

@@ -62,6 +62,7 @@ def _charge_limits(category: Category, horizon: Horizon, instants: Floats) -> tu
     """The envelope, widened by the fastest way back if the charge starts outside it."""
     times = np.union1d(horizon.edges, instants)
     lowest, highest = energy_limits(category.scheduled_kw, category.window_h, times)
+    lowest, highest = _with_margin(category, lowest, highest)
     baseline_kw = category.baseline_kw(horizon)
 
     def charge_at(load_kw: Floats | float) -> Floats:
@@ -72,6 +73,14 @@ def _charge_limits(category: Category, horizon: Horizon, instants: Floats) -> tu
     highest = np.maximum(highest, charge_at(0.0))
     wanted = np.searchsorted(times, instants)
     return lowest[wanted], highest[wanted]
+
+
+def _with_margin(category: Category, lowest: Floats, highest: Floats) -> tuple[Floats, Floats]:
+    """The margin takes at most half of the room on either side."""
+    margin_kwh = category.margin_kwh
+    return np.minimum(lowest + margin_kwh, lowest / 2), np.maximum(
+        highest - margin_kwh, highest / 2
+    )
 
 
 def _keep_limits_inside_steps(model: Formulation, category: Category, charge_kwh: Columns) -> None:
