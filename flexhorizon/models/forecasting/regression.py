@@ -11,7 +11,12 @@ from datetime import tzinfo
 import numpy as np
 
 from flexhorizon.models.arrays import Flags, Floats, compiled
-from flexhorizon.models.forecasting.residuals import WITH_WEATHER, WITHOUT_WEATHER, ResidualForecast
+from flexhorizon.models.forecasting.residuals import (
+    DRIFTING,
+    STEADY,
+    WITH_WEATHER,
+    ResidualForecast,
+)
 from flexhorizon.models.forecasting.seasonal import complete, usual_profile
 from flexhorizon.models.time.horizon import DAY_S, HOUR_S, step_start
 from flexhorizon.models.time.local_time import local_seconds, weekdays
@@ -23,6 +28,7 @@ HALF_LIFE_DAYS = 14.0
 RIDGE = 1.5
 WHITENING = 0.6  # The residuals' autocorrelation over an hour that the fit allows for.
 DRIFT_WHITENING = 0.33  # More without a temperature, or one cold weekend would pass for the rule.
+LEAST_DRIFT = 0.1  # The variance of daily means, over that of the change since yesterday.
 OUTLIER_SIGMAS = 6.0
 HEATING_BELOW_C = 15.5
 BUILDING_LAGS_H = (3.0, 12.0, 48.0, 120.0)
@@ -112,24 +118,28 @@ def _fitted(
     """The usual load, and the forecast of its residuals after the first `past` steps."""
     step_s, calendar = round(edges[1] - edges[0]), calendar_features(edges, covariates)
     weather = _weather_features(edges, ~np.isnan(values), covariates)
-    whitening, persistence = WHITENING, WITH_WEATHER
-    if len(weather) <= 1:
-        drift = _drift_share(values, calendar[:, _DAY_OFF_COLUMN], DAY_S // step_s)
-        whitening, persistence = WHITENING + DRIFT_WHITENING * drift, WITHOUT_WEATHER
-        calendar[:, 1:5] *= (
-            3  # Whitening damps the slowest waves, which the ridge would then shrink.
-        )
+    has_weather, day_off = len(weather) > 1, calendar[:, _DAY_OFF_COLUMN]
+    whitening, persistence = WHITENING, WITH_WEATHER if has_weather else STEADY
+    if not has_weather and (drift := _drift_share(values, day_off, DAY_S // step_s)):
+        whitening, persistence = WHITENING + DRIFT_WHITENING * drift, DRIFTING
+        # Whitening damps the slowest waves, which the ridge would then shrink.
+        calendar[:, 1:5] *= 3
     usual, residuals = _robust_fit(values, edges, [calendar, *weather], whitening)
     return usual, ResidualForecast(usual, residuals[:past], step_s, persistence)
 
 
 def _drift_share(values: Floats, day_off: Floats, day: int) -> float:
-    """The share of the variance between days that the days off do not explain."""
+    """The share of the variance between days that the days off do not explain; 0 if it is noise."""
     known = ~np.isnan(values)
     whole = np.count_nonzero(known) // day * day
-    load, off = (one[known][:whole].reshape(-1, day).sum(axis=1) for one in (values, day_off))
-    load, off = load - load.mean(), off - off.mean()
-    return float(1 - (load @ off) ** 2 / ((load @ load) * (off @ off) + 1e-12))
+    load, off = (one[known][:whole].reshape(-1, day).sum(axis=1) / day for one in (values, day_off))
+    load, off = load - load.sum() / load.size, off - off.sum() / off.size
+    unexplained = load @ load - (load @ off) ** 2 / (off @ off + 1e-12)
+    changes = values[day:] - values[:-day]
+    changes = changes[~np.isnan(changes)]
+    if unexplained / load.size <= LEAST_DRIFT * (changes @ changes) / max(changes.size, 1) + 1e-12:
+        return 0.0
+    return float(unexplained / (load @ load))
 
 
 def _robust_fit(

@@ -1,6 +1,6 @@
 """What a load regression's latest residuals say of its coming ones, and how far to trust that."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -8,7 +8,6 @@ import numpy as np
 from flexhorizon.models.arrays import Floats, Indices
 from flexhorizon.models.time.horizon import DAY_S, HOUR_S
 
-LATEST_MEMORY_H = 4.0
 RECENT_H = 3.0
 RECENT_SWING = 0.2  # The recent hours say more of the same time tomorrow than of the time between.
 PROFILE_DECAY = 0.75  # The weight of a day, relative to the one after it.
@@ -23,6 +22,7 @@ class Persistence:
 
     smooth_from: float  # With less autocorrelation over an hour, a residual is partly noise.
     latest: tuple[float, float]  # The last residual: in the next step, and in the long run.
+    latest_memory_h: float
     recent: float  # The last few hours, of the weight that is left.
     level: float  # The last day's mean, of what is left then.
     profile: float  # What recent days had in common at that time of day.
@@ -33,16 +33,19 @@ class Persistence:
 WITH_WEATHER = Persistence(
     smooth_from=0.8,
     latest=(0.95, 0.2),
+    latest_memory_h=4.0,
     recent=0.0,
     level=0.65,
     profile=0.0,
     swing=0.0,
     band_widening=1.25,
 )
-# Without a temperature, the residual is mostly weather, and weather lasts.
-WITHOUT_WEATHER = Persistence(
+STEADY = replace(WITH_WEATHER, latest=(0.95, 0.4), latest_memory_h=8.0, level=0.9)
+# Without a temperature, the residual of a drifting load is mostly weather, and weather lasts.
+DRIFTING = Persistence(
     smooth_from=0.94,
     latest=(0.8, 0.0),
+    latest_memory_h=4.0,
     recent=0.55,
     level=0.88,
     profile=0.6,
@@ -72,7 +75,7 @@ class ResidualForecast:
         """The residual expected so many steps after the last one known."""
         lead_h, kept = leads * self._step_h, self._kept
         first, lasting = kept.latest
-        fading = np.exp((self._step_h - lead_h) / LATEST_MEMORY_H)
+        fading = np.exp((self._step_h - lead_h) / kept.latest_memory_h)
         latest = self._smoothness * (lasting + (first - lasting) * fading)
         share = kept.recent * self._smoothness**2
         recent = (1 - latest) * share * (1 + RECENT_SWING * np.cos(2 * np.pi * lead_h / 24))
