@@ -4,15 +4,14 @@ from collections.abc import Iterator
 
 from flexhorizon.controller import formatting
 from flexhorizon.controller.explanation.view import Limits, View, at
-from flexhorizon.models.envelopes.envelope import energy_limits
 
 
 def sentences(view: View) -> Iterator[str]:
-    plan, end = view.plan, view.case.horizon.edges[1:2]
+    plan = view.plan
     for category in view.case.categories:
         name = category.name
         load_kw, charge_kwh = view.now_kw[name], plan.charge_kwh[name][0]
-        (lowest,), (highest,) = energy_limits(category.scheduled_kw, category.window_h, end)
+        lowest, highest = (limit[0] for limit in category.usual_limits_kwh(view.case.horizon))
         if name in plan.curtailed_kw and plan.curtailed_kw[name][0] > 0.01:
             how = "is curtailed, which is cheaper than serving it"
         elif at(load_kw, category.max_load_kw[0]):
@@ -30,6 +29,6 @@ def sentences(view: View) -> Iterator[str]:
 
 def limits(view: View) -> Limits:
     for one in view.case.categories:
-        lowest, highest = energy_limits(one.scheduled_kw, one.window_h, view.case.horizon.edges[1:])
+        lowest, highest = one.usual_limits_kwh(view.case.horizon)
         yield f"{one.name} as early as allowed", at(view.plan.charge_kwh[one.name], highest)
         yield f"{one.name} as late as allowed", at(view.plan.charge_kwh[one.name], lowest)

@@ -9,9 +9,9 @@ from flexhorizon.models.forecasting.regression import (
     LEAST_HISTORY_S,
     RIDGE,
     Covariates,
-    _recency_weights,
-    _ridge,
     calendar_features,
+    recency_weights,
+    ridge_fit,
 )
 from flexhorizon.models.forecasting.seasonal import complete
 from flexhorizon.models.time.horizon import DAY_S, HOUR_S, step_start
@@ -39,7 +39,7 @@ def forecast_price(
     targets = (
         prices[given].clip(*np.quantile(prices[given], (SPIKE_SHARE, 1 - SPIKE_SHARE))) - level
     )
-    fit = features @ _ridge(features[given], targets, _recency_weights(edges[1:][given]), RIDGE)
+    fit = features @ ridge_fit(features[given], targets, recency_weights(edges[1:][given]), RIDGE)
     residuals, lead_h = targets - fit[given], np.maximum(np.arange(fit.size) - past, 0)
     latest = LATEST_SHARE * np.exp(-lead_h / LATEST_MEMORY_H)
     daily = DAILY_SHARE * (1 - latest) * np.exp(-lead_h / DAILY_MEMORY_H)

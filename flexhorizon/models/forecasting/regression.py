@@ -93,8 +93,8 @@ def forecast_solar(known: Series, edges: Floats, covariates: Covariates) -> Floa
         )
 
     past = features(known.edges, sun)[usable]
-    weights = _ridge(
-        past, known.values[usable], _recency_weights(known.edges[1:][usable]), ridge=0.01
+    weights = ridge_fit(
+        past, known.values[usable], recency_weights(known.edges[1:][usable]), ridge=0.01
     )
     coming = features(edges, complete(covariates.irradiance, edges, zone))
     return np.where(np.isnan(values), coming @ weights, values)
@@ -152,10 +152,12 @@ def _robust_fit(
     changes = features[:-1] * -carry
     changes += features[1:]
     target_changes = targets[1:] - carry * targets[:-1]
-    recency, ridge = _recency_weights(np.minimum(edges[2:], edges[1:][known][-1])), RIDGE * step_h
+    recency, ridge = recency_weights(np.minimum(edges[2:], edges[1:][known][-1])), RIDGE * step_h
     sound = known & _within_sigmas(targets, known, 3 * OUTLIER_SIGMAS)
     for _ in range(3):
-        fit = features @ _ridge(changes, target_changes, recency * (sound[1:] & sound[:-1]), ridge)
+        fit = features @ ridge_fit(
+            changes, target_changes, recency * (sound[1:] & sound[:-1]), ridge
+        )
         residuals = targets - fit
         inliers = known & _within_sigmas(residuals, known, OUTLIER_SIGMAS)
         if np.array_equal(inliers, sound):
@@ -231,11 +233,11 @@ def _daily_harmonics(local: Floats, count: int) -> Floats:
     return np.cumprod(np.repeat(turn[:, None], count, axis=1), axis=1).view(np.float64)[which]
 
 
-def _recency_weights(instants: Floats) -> Floats:
+def recency_weights(instants: Floats) -> Floats:
     return np.asarray(0.5 ** ((instants[-1] - instants) / DAY_S / HALF_LIFE_DAYS))
 
 
-def _ridge(features: Floats, targets: Floats, weights: Floats, ridge: float) -> Floats:
+def ridge_fit(features: Floats, targets: Floats, weights: Floats, ridge: float) -> Floats:
     """The coefficients of a weighted ridge regression."""
     weighted = features.T * weights
     gram = weighted @ features + ridge * np.eye(features.shape[1])

@@ -85,3 +85,11 @@ def test_the_cost_equals_that_of_exhaustive_search(seed):
         and np.all((late <= np.cumsum(drawn)) & (np.cumsum(drawn) <= early))
     )
     assert planned(prices, category(load, window, 3)).cost == pytest.approx(least / 1000)
+
+
+def test_a_margin_is_kept_against_prices_but_not_at_the_cost_of_a_shortfall():
+    pumps = category([10] * 3, 1, 50, margin_kwh=2.0)
+    site = case([90, 10, 10], categories=(pumps,))
+    assert make_plan(site).dispatch.power_kw["pumps"][0] == pytest.approx(2)
+    limited = case([90, 10, 10], import_limit_kw=np.array([0, 50, 50.0]), categories=(pumps,))
+    assert make_plan(limited).dispatch.shortfall_cost == pytest.approx(0)

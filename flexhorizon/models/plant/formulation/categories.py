@@ -30,6 +30,8 @@ def add_category(model: Formulation, category: Category) -> None:
         model.add_terms(bookkeeping, curtailed_kw, -hours)
         model.pay(Account.CURTAILMENT, curtailed_kw, category.curtail_per_kwh)
     _keep_limits_inside_steps(model, category, charge_kwh)
+    if category.margin_kwh:
+        _keep_margin(model, category, charge_kwh[1:])
     model.draw(category.node, load_kw)
     model.settle_at_end(category.node, charge_kwh, 0.0)
     model.charge_for_discomfort(charge_kwh[1:], 0.0, category.discomfort_per_kwh_h)
@@ -62,7 +64,6 @@ def _charge_limits(category: Category, horizon: Horizon, instants: Floats) -> tu
     """The envelope, widened by the fastest way back if the charge starts outside it."""
     times = np.union1d(horizon.edges, instants)
     lowest, highest = energy_limits(category.scheduled_kw, category.window_h, times)
-    lowest, highest = _with_margin(category, lowest, highest)
     baseline_kw = category.baseline_kw(horizon)
 
     def charge_at(load_kw: Floats | float) -> Floats:
@@ -75,12 +76,13 @@ def _charge_limits(category: Category, horizon: Horizon, instants: Floats) -> tu
     return lowest[wanted], highest[wanted]
 
 
-def _with_margin(category: Category, lowest: Floats, highest: Floats) -> tuple[Floats, Floats]:
-    """The margin takes at most half of the room on either side."""
-    margin_kwh = category.margin_kwh
-    return np.minimum(lowest + margin_kwh, lowest / 2), np.maximum(
-        highest - margin_kwh, highest / 2
-    )
+def _keep_margin(model: Formulation, category: Category, charge_kwh: Columns) -> None:
+    """It gives way before any load is shed."""
+    lowest, highest = category.usual_limits_kwh(model.horizon)
+    beyond_kwh = model.per_step()
+    model.per_step_rows((charge_kwh, 1), (beyond_kwh, 1), lower=lowest)
+    model.per_step_rows((charge_kwh, 1), (beyond_kwh, -1), upper=highest)
+    model.pay(Account.RISK, beyond_kwh, model.valuation.money.borrowing_per_kwh)
 
 
 def _keep_limits_inside_steps(model: Formulation, category: Category, charge_kwh: Columns) -> None:
