@@ -33,7 +33,7 @@ def forecast_price(
     prices = known.means(edges)
     given = ~np.isnan(prices)
     past = int(np.flatnonzero(given)[-1]) + 1
-    usable = (_standardised(driver, edges, given, covariates) for driver in drivers)
+    usable = [_standardised(driver, edges, given, covariates) for driver in drivers]
     features = np.column_stack([calendar_features(edges, covariates), *usable])
     level = prices[given].mean()
     targets = (
@@ -44,6 +44,8 @@ def forecast_price(
     latest = LATEST_SHARE * np.exp(-lead_h / LATEST_MEMORY_H)
     daily = DAILY_SHARE * (1 - latest) * np.exp(-lead_h / DAILY_MEMORY_H)
     expected = level + fit + latest * residuals[-1] + daily * residuals[-24:].mean()
+    if not np.any(usable):  # Then the same time on recent days is as good, and errs in other ways.
+        expected[past:] = (expected[past:] + complete(known, edges[past:], covariates.zone)) / 2
     return Series(edges, expected).updated(known)
 
 

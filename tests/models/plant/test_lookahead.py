@@ -55,7 +55,7 @@ def test_a_slice_is_worth_what_it_saves_the_linear_program(seed):
 
 
 def test_scenarios_give_the_mean_of_their_worths_and_not_the_worth_of_their_mean():
-    # Pump heat costs 20 or 100, and the boiler's 60. So the mean is 40, though the mean price gives 60.
+    # Pump heat costs 20 or 100, and the boiler's 60. At the mean price, heat would cost 60.
     site = town([120] * 50, 2000, stores=(Store("tank", 4000),))
     errors = np.outer([-0.08, 0.08], np.ones(50))
     assert outlook_of(site, errors)[1].worths_per_kwh(0) == pytest.approx(0.04, abs=0.001)
