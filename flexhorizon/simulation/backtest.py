@@ -96,13 +96,23 @@ class Backtest:
     async def _losses(self, outcome: Outcome, valuation: Valuation) -> dict[str, float]:
         """Replay the period with the loads known over each horizon, and then the prices too."""
         site, recorded = with_known_loads(self._site, self._recorded, self.truth)
-        costs = [outcome.executed.cost]
+
+        def net_cost(done: Dispatch) -> float:
+            """What happens to be left in a store is no fault of a forecast."""
+            cost, values = done.cost, valuation.money.end_values
+            for store in (one for one in self.truth.stores if not one.worths_per_kwh):
+                spare_kwh = max(done.level_kwh[store.name][-1] - store.level_kwh, 0.0)
+                cost -= spare_kwh * values[store.node].owed_per_kwh
+            return cost
+
+        costs = [net_cost(outcome.executed.dispatch)]
         for market in (self._market, replace(self._market, foreseen_s=site.horizon_s)):
             loop = self._loop(site, recorded, market)
             await loop.run(every=max(site.horizon_steps // REPLAY_CYCLES, 1))
-            costs.append(loop.executed(valuation).cost)
-        parts = -np.diff([*costs, outcome.foresight_cost])
-        return dict(zip(("load_error", "price_error", "horizon"), parts.tolist(), strict=True))
+            costs.append(net_cost(loop.executed(valuation)))
+        load, price = (-np.diff(costs)).tolist()
+        rest = outcome.executed.cost - outcome.foresight_cost - load - price
+        return {"load_error": load, "price_error": price, "horizon": rest}
 
     def _loop(self, site: Site, recorded: Mapping[str, Series], market: Market) -> ClosedLoop:
         world = SimulatedLoads(self._real, self.truth, seed=self._seed)
