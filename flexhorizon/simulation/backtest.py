@@ -91,18 +91,25 @@ class Backtest:
         )
         if not with_losses:
             return outcome
-        return replace(outcome, losses=await self._losses(outcome, valuation))
+        worths_per_kwh = (
+            issued.snapshot.worths_per_kwh if (issued := loop.controller.issued) else {}
+        )
+        return replace(outcome, losses=await self._losses(outcome, valuation, worths_per_kwh))
 
-    async def _losses(self, outcome: Outcome, valuation: Valuation) -> dict[str, float]:
+    async def _losses(
+        self, outcome: Outcome, valuation: Valuation, worths_per_kwh: Mapping[str, float]
+    ) -> dict[str, float]:
         """Replay the period with the loads known over each horizon, and then the prices too."""
         site, recorded = with_known_loads(self._site, self._recorded, self.truth)
 
         def net_cost(done: Dispatch) -> float:
-            """What happens to be left in a store is no fault of a forecast."""
-            cost, values = done.cost, valuation.money.end_values
-            for store in (one for one in self.truth.stores if not one.worths_per_kwh):
-                spare_kwh = max(done.level_kwh[store.name][-1] - store.level_kwh, 0.0)
-                cost -= spare_kwh * values[store.node].owed_per_kwh
+            """With each store's last level at its worth, and not at the price of a debt."""
+            cost = done.cost
+            for store in self.truth.stores:
+                slices = store.end_slices(valuation.money.end_values[store.node])
+                last_kwh = done.level_kwh[store.name][-1]
+                worth = worths_per_kwh.get(store.name, slices.worths_per_kwh[0])
+                cost += slices.worth_of(last_kwh) - worth * last_kwh
             return cost
 
         costs = [net_cost(outcome.executed.dispatch)]

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from flexhorizon.controller import formatting
 from flexhorizon.controller.explanation.view import Limits, View, at
+from flexhorizon.models.plant.usual_limits import usual_limits_kwh
 
 
 def sentences(view: View) -> Iterator[str]:
@@ -11,7 +12,7 @@ def sentences(view: View) -> Iterator[str]:
     for category in view.case.categories:
         name = category.name
         load_kw, charge_kwh = view.now_kw[name], plan.charge_kwh[name][0]
-        lowest, highest = (limit[0] for limit in category.usual_limits_kwh(view.case.horizon))
+        lowest, highest = (limit[0] for limit in usual_limits_kwh(category, view.case.horizon))
         if name in plan.curtailed_kw and plan.curtailed_kw[name][0] > 0.01:
             how = "is curtailed, which is cheaper than serving it"
         elif at(load_kw, category.max_load_kw[0]):
@@ -29,6 +30,6 @@ def sentences(view: View) -> Iterator[str]:
 
 def limits(view: View) -> Limits:
     for one in view.case.categories:
-        lowest, highest = one.usual_limits_kwh(view.case.horizon)
+        lowest, highest = usual_limits_kwh(one, view.case.horizon)
         yield f"{one.name} as early as allowed", at(view.plan.charge_kwh[one.name], highest)
         yield f"{one.name} as late as allowed", at(view.plan.charge_kwh[one.name], lowest)

@@ -10,6 +10,7 @@ from flexhorizon.models.plant.case import Case
 from flexhorizon.models.plant.merit_order.supply import grid_prices_per_kwh
 from flexhorizon.models.plant.objectives import emissions_kg_per_h, for_least_cost, peaks_kw
 from flexhorizon.models.plant.plan import Account, Dispatch
+from flexhorizon.models.plant.usual_limits import usual_limits_kwh
 from flexhorizon.models.plant.valuation import Valuation
 from flexhorizon.models.response.flexibility_function import Signal
 
@@ -53,5 +54,9 @@ def _shared_costs(case: Case, valuation: Valuation, plan: Dispatch) -> Costs:
     yield Account.EMISSIONS, case.emissions_per_kg * emissions_kg_per_h(case, plan) @ hours
     for peak in case.peaks:
         yield Account.PEAK, peak.per_kw * (peaks_kw(case, peak, plan).sum() - peak.reached_kw)
+    for category in (one for one in case.categories if one.margin_kwh):
+        charge_kwh = plan.charge_kwh[category.name]
+        beyond_kwh = np.abs(charge_kwh - charge_kwh.clip(*usual_limits_kwh(category, case.horizon)))
+        yield Account.RISK, valuation.money.borrowing_per_kwh * beyond_kwh @ hours
     for unserved_kw in plan.unserved_kw.values():
         yield Account.SHORTFALL, valuation.money.shortfall_per_kwh * unserved_kw @ hours

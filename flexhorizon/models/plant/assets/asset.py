@@ -26,7 +26,7 @@ class Prices:
     electricity_per_kwh: Floats  # A row for export, and one for import.
     emissions_per_kg: Floats | float
     end_values: Mapping[str, EndValue]
-    borrowing_per_kwh: float  # For a quota that is used ahead of its time, or an hour in a margin.
+    borrowing_per_kwh: float  # For a quota that is used ahead of its time.
 
     @property
     def hours(self) -> Floats:

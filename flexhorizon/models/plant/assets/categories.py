@@ -4,10 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
-import numpy as np
-
 from flexhorizon.models.arrays import Floats
-from flexhorizon.models.envelopes.envelope import energy_limits
 from flexhorizon.models.plant.assets.asset import GRID, Asset, Costs, Prices
 from flexhorizon.models.plant.plan import Account, Dispatch
 from flexhorizon.models.response.flexibility_function import Signal
@@ -39,12 +36,6 @@ class Category(Asset):
     def baseline_kw(self, horizon: Horizon) -> Floats:
         return self.scheduled_kw.integrals(horizon.edges) / horizon.hours
 
-    def usual_limits_kwh(self, horizon: Horizon) -> tuple[Floats, Floats]:
-        """At each step's end. The margin takes at most half of the room on either side."""
-        lowest, highest = energy_limits(self.scheduled_kw, self.window_h, horizon.edges[1:])
-        low, high = lowest + self.margin_kwh, highest - self.margin_kwh
-        return np.minimum(low, lowest / 2), np.maximum(high, highest / 2)
-
     def largest_flow_kw(self, horizon: Horizon) -> float:
         return float(max(self.max_load_kw.max(), self.baseline_kw(horizon).max()))
 
@@ -55,12 +46,6 @@ class Category(Asset):
         yield from prices.of_shifting(
             self.node, plan.charge_kwh[self.name], self.discomfort_per_kwh_h
         )
-        if self.margin_kwh:
-            charge_kwh = plan.charge_kwh[self.name]
-            beyond_kwh = np.abs(
-                charge_kwh - charge_kwh.clip(*self.usual_limits_kwh(prices.horizon))
-            )
-            yield Account.RISK, prices.borrowing_per_kwh * beyond_kwh @ prices.hours
         if self.name in plan.curtailed_kw and self.curtail_per_kwh:
             curtailed_kwh = plan.curtailed_kw[self.name] @ prices.hours
             yield Account.CURTAILMENT, self.curtail_per_kwh * curtailed_kwh

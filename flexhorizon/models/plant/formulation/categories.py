@@ -8,6 +8,7 @@ from flexhorizon.models.milp import Columns
 from flexhorizon.models.plant.assets import GRID, Category
 from flexhorizon.models.plant.formulation.model import Formulation
 from flexhorizon.models.plant.plan import Account
+from flexhorizon.models.plant.usual_limits import usual_limits_kwh
 from flexhorizon.models.time.horizon import HOUR_S, Horizon
 
 
@@ -78,7 +79,7 @@ def _charge_limits(category: Category, horizon: Horizon, instants: Floats) -> tu
 
 def _keep_margin(model: Formulation, category: Category, charge_kwh: Columns) -> None:
     """It gives way before any load is shed."""
-    lowest, highest = category.usual_limits_kwh(model.horizon)
+    lowest, highest = usual_limits_kwh(category, model.horizon)
     beyond_kwh = model.per_step()
     model.per_step_rows((charge_kwh, 1), (beyond_kwh, 1), lower=lowest)
     model.per_step_rows((charge_kwh, 1), (beyond_kwh, -1), upper=highest)
